@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from functools import lru_cache
 from typing import ClassVar, Literal, TypeAlias
 
 import msgspec
@@ -132,6 +133,7 @@ class Rejected(msgspec.Struct, kw_only=True):
 Message: TypeAlias = Alert | DayForecast | HourlyForecast | Report | Rejected
 
 
+@lru_cache(maxsize=256)
 def instant(epoch_ms: int) -> dt.datetime:
     """The UTC time that messages carry for an epoch in milliseconds."""
     return _EPOCH + dt.timedelta(0, 0, 0, epoch_ms)

@@ -11,7 +11,7 @@ from streamd.decimals import json_array
 @given(st.lists(st.floats(-1e15, 1e15), min_size=1, max_size=20))
 def test_values_keep_six_digits_of_the_largest(values):
     tolerance = max(max(map(abs, values)) * 5.1e-6, 1e-12)
-    assert json.loads(json_array(np.array(values))) == pytest.approx(values, abs=tolerance)
+    assert json.loads(bytes(json_array(np.array(values)))) == pytest.approx(values, abs=tolerance)
 
 
 def test_text_is_short_and_has_no_nan():

@@ -5,26 +5,23 @@ import numpy as np
 from streamd.jit import Array, kernel
 
 
-def smooth(values: Array, radius: int) -> Array:
-    """A triangular running mean round the clock, along the last axis. NaN with nothing in reach."""
-    rows = np.ascontiguousarray(values, np.float64).reshape(-1, values.shape[-1])
-    smoothed = np.empty_like(rows)
-    _smooth(rows, radius, smoothed)
-    return smoothed.reshape(values.shape)
-
-
 @kernel
-def _smooth(rows: Array, radius: int, smoothed: Array) -> None:
-    width = rows.shape[1]
-    for row in range(rows.shape[0]):
+def smooth(values: Array, radius: int) -> Array:
+    """A triangular running mean round the clock. NaN with nothing in reach."""
+    width = len(values)
+    wrapped, known = np.empty(width + 2 * radius), np.empty(width + 2 * radius)
+    for i in range(len(wrapped)):
+        value = values[i - radius - (width if i - radius >= width else 0)]
+        wrapped[i], known[i] = (0.0, 0.0) if np.isnan(value) else (value, 1.0)
+    totals, weights = np.zeros(width), np.zeros(width)
+    for j in range(2 * radius + 1):
+        weight = radius + 1.0 - abs(j - radius)
         for i in range(width):
-            total = weights = 0.0
-            for j in range(i - radius, i + radius + 1):
-                value = rows[row, j - width if j >= width else j]
-                if not np.isnan(value):
-                    weight = radius + 1.0 - abs(j - i)
-                    total, weights = total + weight * value, weights + weight
-            smoothed[row, i] = total / weights
+            totals[i] += weight * wrapped[i + j]
+            weights[i] += weight * known[i + j]
+    for i in range(width):
+        totals[i] /= weights[i]
+    return totals
 
 
 @kernel

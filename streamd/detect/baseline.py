@@ -1,15 +1,16 @@
 """What the kernels judge a day against: set as it opens, and learned from as it closes."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from streamd.config import MeterSettings
-from streamd.detect import steps, surge, ticks, windows
-from streamd.detect.normal import Normal
+from streamd.config.base import HOUR
+from streamd.detect import steps, surge, ticks
+from streamd.detect.calibration import FIRST_DAYS, Calibration, youth
+from streamd.detect.normal import Normal, least_size
 from streamd.detect.routine import Routine
-from streamd.jit import Array, Record
+from streamd.jit import Array, Record, kernel
 from streamd.series.calendar import SUNDAY, Calendar, LocalDay
 
 HOLIDAY_WIDENING = 1.5
@@ -21,56 +22,40 @@ PEAK_DECAY = 0.98
 ABSORBED_DECAY = 0.995
 
 
-@dataclass
 class Baseline:
-    settings: MeterSettings
-    normal: Normal
-    calibration: windows.Calibration
-    routine: Routine
+    """`lives` is the meter's live record as an array of one, which is quick to give a kernel."""
 
-    def open_day(self, live: Record, day: LocalDay) -> None:
-        calendar, normal = Calendar.of(self.settings), self.normal
-        clock = self._clock_ticks(live, day)
+    def __init__(self, settings: MeterSettings) -> None:
+        self.settings, self.calendar = settings, Calendar.of(settings)
+        ticks_per_hour = HOUR // (ticks.slots_per_tick(settings) * settings.step)
+        self.normal, self.routine = Normal(ticks_per_hour), Routine(ticks_per_hour)
+        self.calibration = Calibration()
+
+    def open_day(self, lives: Array, day: LocalDay) -> None:
+        live, normal = lives[0], self.normal
         flow = normal.flow(day.weekday)
-        live["mean_flow"] = mean = np.abs(flow).sum() / len(flow)
-        live["first_tick"] = day.first_slot // int(live["slots_per_tick"])
-        live["gathered"], live["gathered_flow"] = 0, 0
-        live["normal"][: len(clock)] = flow[clock]
-        live["size"][: len(clock)] = normal.sizes(mean)[clock]
-        live["hour"][: len(clock)] = clock // normal.ticks_per_hour
-        other = self._other_profile(calendar, day, flow)
+        other = self._other_profile(day, flow)
         leeway = np.zeros(len(flow)) if other is None else other - flow
         if (routine := self.routine.allowance(day.date.toordinal())) is not None:
             leeway = np.where(routine > 0, np.maximum(routine, leeway), leeway)
-        live["leeway"][: len(clock)] = leeway[clock]
+        _plan(lives, day.clock_index, flow, normal.size, leeway)
         live["odd_day"] = other is not None
         widen = HOLIDAY_WIDENING if day.holiday else 1 if other is None else ODD_DAY_WIDENING
         widen /= self.settings.sensitivity
-        self.calibration.open_day(live, normal.days, math.inf if live["intermittent"] else widen)
-        ready = normal.days >= windows.FIRST_DAYS
-        live["surge_sizes"] = surge.SIZES * windows.youth(normal.days) if ready else math.inf
+        self.calibration.open_day(lives, normal.days, math.inf if live["intermittent"] else widen)
+        ready = normal.days >= FIRST_DAYS
+        live["surge_sizes"] = surge.SIZES * youth(normal.days) if ready else math.inf
 
-    def close_day(self, live: Record, day: LocalDay) -> None:
-        first = int(live["first_tick"])
-        clock = self._clock_ticks(live, day)
-        places = ticks.places(live, first, first + len(clock))
-        clock = clock[: len(places)]
-        raw, explained, inverse = (live[name][places] for name in ("error", "explained", "inverse"))
-        errors, there = raw - explained * live["lasting"][places], inverse > 0
-        excess = np.zeros(24 * self.normal.ticks_per_hour)
-        excess[clock] = raw * ((explained > 0) & (raw * inverse > DRAW_SIZES))
+    def close_day(self, lives: Array, day: LocalDay) -> None:
+        width = 24 * self.normal.ticks_per_hour
+        error, excess = np.empty(width), np.zeros(width)
+        _review(lives, day.clock_index, error, excess)
         self.routine.learn(day.date.toordinal(), excess, steps.BRIEF_HOURS)
-        error = np.full(24 * self.normal.ticks_per_hour, np.nan)
-        error[clock[there]] = errors[there]
-        highest = (errors + live["normal"][: len(places)]).max(initial=0, where=there)
-        live["peak_flow"] = max(highest, PEAK_DECAY * live["peak_flow"])
-        live["absorbed"] *= ABSORBED_DECAY
-        clocks_changed = bool(_clock_change(Calendar.of(self.settings), day))
-        moved = self.normal.learn(day, error, clocks_changed)
+        moved = self.normal.learn(day, error, bool(_clock_change(self.calendar, day)))
         if self.normal.days <= 2 or moved:  # these errors were against a profile that is gone
-            live["inverse"] = 0
+            lives["inverse"] = 0
         if self.normal.days > 2 and moved is not None:
-            self.calibration.learn(live, moved)
+            self.calibration.learn(lives, moved)
 
     def shift(self, live: Record, flow: float) -> None:
         """This much more flow is normal, from now on."""
@@ -87,22 +72,54 @@ class Baseline:
         live["inverse"] = 0
         return change
 
-    def _other_profile(self, calendar: Calendar, day: LocalDay, flow: Array) -> Array | None:
+    def _other_profile(self, day: LocalDay, flow: Array) -> Array | None:
         """What else today could well look like, if it is an odd day."""
-        if hours := _clock_change(calendar, day):
+        if hours := _clock_change(self.calendar, day):
             return np.roll(flow, hours * self.normal.ticks_per_hour)
         if day.holiday:
             return self.normal.flow(day.date.weekday())
-        if calendar.after(day, -1).holiday or calendar.after(day).holiday:
+        if self.calendar.after(day, -1).holiday or self.calendar.after(day).holiday:
             return self.normal.flow(SUNDAY)
         return None
-
-    def _clock_ticks(self, live: Record, day: LocalDay) -> Array:
-        each = int(live["slots_per_tick"])
-        return day.clock_index[::each] // each
 
 
 def _clock_change(calendar: Calendar, day: LocalDay) -> int:
     """1 if the clocks went forward today or yesterday, -1 if back, else 0."""
     lost = 2 * day.clock_slots - day.slots - calendar.after(day, -1).slots
     return (lost > 0) - (lost < 0)
+
+
+@kernel
+def _plan(lives: Array, clock_slots: Array, flow: Array, size: Array, leeway: Array) -> None:
+    """Lay arrays by clock tick on the ticks of a day, whose slots are at these clock slots."""
+    live, total = lives[0], 0.0
+    each = live.slots_per_tick
+    for clock in range(len(flow)):
+        total += abs(flow[clock])
+    live.mean_flow, live.first_tick = total / len(flow), live.first_slot // each
+    live.gathered, live.gathered_flow = 0, 0.0
+    for today, slot in enumerate(range(0, len(clock_slots), each)):
+        clock = clock_slots[slot] // each
+        live.normal[today], live.leeway[today] = flow[clock], leeway[clock]
+        live.size[today] = max(size[clock], least_size(live.mean_flow))
+        live.hour[today] = clock // live.ticks_per_hour
+
+
+@kernel
+def _review(lives: Array, clock_slots: Array, error: Array, excess: Array) -> None:
+    """Give, by clock tick, the day's errors to learn (NaN for none) and what may be draws."""
+    live, highest = lives[0], 0.0
+    each = live.slots_per_tick
+    for clock in range(len(error)):
+        error[clock] = np.nan
+    for today, slot in enumerate(range(0, len(clock_slots), each)):
+        if live.first_tick + today > live.tick:
+            break
+        clock, here = clock_slots[slot] // each, (live.first_tick + today) % ticks.RING
+        raw, explained, inverse = live.error[here], live.explained[here], live.inverse[here]
+        excess[clock] = raw if explained > 0 and raw * inverse > DRAW_SIZES else 0.0
+        if inverse > 0:
+            error[clock] = left = raw - explained if live.lasting[here] else raw
+            highest = max(highest, left + live.normal[today])
+    live.peak_flow = max(highest, PEAK_DECAY * live.peak_flow)
+    live.absorbed *= ABSORBED_DECAY

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from streamd.config import MeterSettings
 from streamd.detect import fob
+from streamd.detect.calibration import FIRST_DAYS
 from streamd.detect.incidents import Finding
-from streamd.detect.windows import FIRST_DAYS
 from streamd.detect.wording import amount, duration
 from streamd.jit import Record, part
 from streamd.series.calendar import Calendar

@@ -4,12 +4,13 @@ This is not the published forecast, which follows recent errors closely and woul
 It learns from clipped errors, less whatever a lasting incident explains.
 """
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from streamd.detect.arrays import blend, known_mean, smooth
-from streamd.jit import Array
+from streamd.jit import Array, kernel, part
 from streamd.series.calendar import SATURDAY, LocalDay
 
 # Gains are shares of a day's error. Each starts as a plain running mean.
@@ -56,16 +57,13 @@ class Normal:
     def flow(self, weekday: int) -> Array:
         return self.level + self._shape(weekday) + self.carried
 
-    def sizes(self, mean_flow: float) -> Array:
-        return np.maximum(self.size, max(SMALLEST_SIZE * mean_flow, 1e-9))
-
     def learn(self, day: LocalDay, error: Array, clocks_changed: bool) -> int | None:
         """Take in a day's errors. Returns the hours that the shapes moved; None if too few."""
-        known = ~np.isnan(error)
+        known = np.isfinite(error)
         cover = np.count_nonzero(known) / len(error)
         self.tries += 1
         if cover < (LEAST_COVER if self.days or self.tries > FIRST_TRIES else FIRST_COVER):
-            self.carried[:] = 0
+            self.carried.fill(0)
             return None
         if not self.days:
             places = np.arange(len(error))
@@ -73,14 +71,9 @@ class Normal:
         moved = 0
         if self.days >= 7 and cover > FIRST_COVER and not day.holiday:
             moved, error = self._follow_clock(day, error, clocks_changed)
-        size = self.sizes(abs(self.level))
-        if self.days >= 3:
-            error = np.minimum(np.maximum(error, -CLIP_SIZES * size), CLIP_SIZES * size)
+        size = np.maximum(self.size, least_size(abs(self.level)))
         if self.days:
-            spread = smooth(np.abs(error), self.ticks_per_hour // 2)
-            if self.days == 1:
-                spread[np.isnan(spread)] = known_mean(spread)
-            blend(self.size, spread, max(SIZE_GAIN, 1 / self.days))
+            error = _learn_size(self.size, error, size, self.days)
         self._learn_flow(day, smooth(error, self.ticks_per_hour // 6) + self.carried, size)
         self.days += 1
         return moved
@@ -92,10 +85,7 @@ class Normal:
             shape *= ratio
 
     def _learn_flow(self, day: LocalDay, error: Array, size: Array) -> None:
-        rise = known_mean(error)
-        if self.days > 3:  # the quiet hours tell the level best
-            weight = 1 / (size * size) + 0 * error
-            rise = (rise + known_mean(error * weight) / known_mean(weight)) / 2
+        rise = _rise(error, size) if self.days > 3 else known_mean(error)
         weekday, kind = day.weekday, int(not day.working)
         seen = self._shape(weekday) + error
         if not self.weekday_days[weekday]:
@@ -107,21 +97,18 @@ class Normal:
         gain = max(LEVEL_GAIN, 1 / (self.days + 1))
         self.level += rise * (gain / 2 if day.holiday and self.days > 7 else gain)
         self.weekday_days[weekday] += 1
-        self.carried[:] = 0
+        self.carried.fill(0)
         if self.days > 3:
             blend(self.carried, smooth(error - rise, self.ticks_per_hour), CARRY_OVER)
 
     def _follow_clock(self, day: LocalDay, error: Array, clocks_changed: bool) -> tuple[int, Array]:
-        normal, smoothed = self.flow(day.weekday), smooth(error, self.ticks_per_hour // 2)
-        bar = SHIFT_FIT[clocks_changed] * _misfit(smoothed)
-        for hours in (1, -1):
+        normal = self.flow(day.weekday)
+        if hours := _better_hour(normal, error, SHIFT_FIT[clocks_changed]):
             ticks = hours * self.ticks_per_hour
-            gap = normal - np.concatenate((normal[-ticks:], normal[:-ticks]))
-            if _misfit(smoothed + gap) < bar:
-                for shape in (self.weekdays, self.types, self.size, self.carried):
-                    shape[...] = np.roll(shape, ticks, axis=-1)
-                return hours, error + gap
-        return 0, error
+            error = error + (normal - np.roll(normal, ticks))
+            for shape in (self.weekdays, self.types, self.size, self.carried):
+                shape[...] = np.roll(shape, ticks, axis=-1)
+        return hours, error
 
     def _shape(self, weekday: int) -> Array:
         kind = int(weekday >= SATURDAY)
@@ -133,5 +120,54 @@ class Normal:
         return sum(self.weekday_days[SATURDAY:] if kind else self.weekday_days[:SATURDAY])
 
 
-def _misfit(error: Array) -> float:
-    return known_mean(np.abs(error - known_mean(error)))
+@part
+def least_size(mean_flow: float) -> float:
+    return max(SMALLEST_SIZE * mean_flow, 1e-9)
+
+
+@kernel
+def _learn_size(learned: Array, error: Array, size: Array, days: int) -> Array:
+    """Move the usual sizes towards a day's errors. Returns those, clipped once `size` is known."""
+    clipped, spread = np.empty(len(error)), np.empty(len(error))
+    for i in range(len(error)):
+        wild = days >= 3 and abs(error[i]) > CLIP_SIZES * size[i]
+        spread[i] = CLIP_SIZES * size[i] if wild else abs(error[i])
+        clipped[i] = math.copysign(spread[i], error[i])
+    spread = smooth(spread, len(error) // 24 // 2)
+    mean = known_mean(spread)
+    for i in range(len(error)):
+        if days == 1 and np.isnan(spread[i]):
+            spread[i] = mean
+    blend(learned, spread, max(SIZE_GAIN, 1 / days))
+    return clipped
+
+
+@kernel
+def _rise(error: Array, size: Array) -> float:
+    """Midway from the mean error to one weighed to the quiet hours, which tell the level best."""
+    total = weights = 0.0
+    for i in range(len(error)):
+        if not np.isnan(error[i]):
+            weight = 1 / (size[i] * size[i])
+            total, weights = total + weight * error[i], weights + weight
+    return (known_mean(error) + total / weights) / 2
+
+
+@kernel
+def _better_hour(normal: Array, error: Array, fit: float) -> int:
+    """1 or -1 if `normal`, an hour later or earlier, leaves under this share of the misfit."""
+    width = len(error)
+    smoothed, left = smooth(error, width // 24 // 2), np.empty(width)
+    bar = 0.0
+    for hours in (0, 1, -1):
+        for i in range(width):
+            source = i - hours * (width // 24)
+            left[i] = smoothed[i] + (normal[i] - normal[source - width * (source >= width)])
+        mean = known_mean(left)
+        for i in range(width):
+            left[i] = abs(left[i] - mean)
+        if hours == 0:
+            bar = fit * known_mean(left)
+        elif known_mean(left) < bar:
+            return hours
+    return 0

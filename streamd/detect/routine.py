@@ -29,13 +29,15 @@ class Routine:
     def learn(self, today: int, excess: Array, longest_hours: int) -> None:
         """Note a day's short draws. `excess` is by clock tick, and 0 outside them."""
         self.draws = [draw for draw in self.draws if today - draw[0] < KEPT_DAYS]
-        if excess.any():
+        if np.count_nonzero(excess):
             for first, end in runs(excess > 0).tolist():
                 if end - first < longest_hours * self.ticks_per_hour:
                     self.draws.append([today, first, end, float(excess[first:end].max())])
 
     def allowance(self, today: int) -> Array | None:
         """By clock tick, the excess flow that is routine today."""
+        if not self.draws:
+            return None
         drawn = {today - draw[0] for draw in self.draws}
         repeats = [days for days in REPEATS if drawn.issuperset(days)]
         if not repeats:

@@ -11,8 +11,6 @@ from streamd.detect.baseline import Baseline
 from streamd.detect.grades import Figures
 from streamd.detect.incidents import Finding, Incidents
 from streamd.detect.night import Nights
-from streamd.detect.normal import Normal
-from streamd.detect.routine import Routine
 from streamd.jit import Array, Record
 from streamd.messages import Resolution
 from streamd.series.calendar import Calendar, LocalDay
@@ -34,10 +32,7 @@ class Watch:
     def __init__(self, sensor: str, settings: MeterSettings) -> None:
         self.settings, self.calendar = settings, Calendar.of(settings)
         self.incidents = Incidents(sensor, settings)
-        normal = Normal(HOUR // (ticks.slots_per_tick(settings) * settings.step))
-        self.baseline = Baseline(
-            settings, normal, windows.Calibration(), Routine(normal.ticks_per_hour)
-        )
+        self.baseline = Baseline(settings)
         self.habit, self.nights, self.pattern = nonstop.Habit(), Nights(), pattern.Pattern()
 
     @property
@@ -77,12 +72,13 @@ class Watch:
                 shift += self._follow(name, finding, live, at)
         return shift
 
-    def close_day(self, live: Record, day: Day, figures: Figures, night: float, at: int) -> float:
+    def close_day(self, lives: Array, day: Day, figures: Figures, night: float, at: int) -> float:
+        live = lives[0]
         troubled, live["troubled"] = bool(live["troubled"]), False
         stuck.close_day(live)
         self.habit.learn(live, troubled)
         if not live["nonstop"]:
-            self.baseline.close_day(live, day.local)
+            self.baseline.close_day(lives, day.local)
         shift = 0.0
         if day.typical and not (troubled or live["intermittent"] or math.isnan(night)):
             start_ms = self.calendar.start_ms(day.local.first_slot)
@@ -98,9 +94,9 @@ class Watch:
             )
         return shift
 
-    def open_day(self, live: Record, day: LocalDay) -> None:
-        self.habit.open_day(live)
-        self.baseline.open_day(live, day)
+    def open_day(self, lives: Array, day: LocalDay) -> None:
+        self.habit.open_day(lives[0])
+        self.baseline.open_day(lives, day)
 
     def mark_silent(self, live: Record, at: int) -> None:
         live["silent"] = True

@@ -5,12 +5,7 @@ expect. That is divided by the step's usual size at this hour, and then by the u
 daily maximum, so that each meter is judged by its own tails.
 """
 
-from dataclasses import dataclass, field
-
-import numpy as np
-
 from streamd.detect import ticks
-from streamd.detect.arrays import blend, smooth
 from streamd.jit import Array, Record, part
 
 MINUTES = (10, 20, 30, 60, 120, 180, 360, 720)
@@ -18,25 +13,11 @@ MOST = len(MINUTES)
 UNCLIPPED_MINUTES = 30
 """A burst shows in windows up to this long only if its errors count in full."""
 
-THRESHOLD = 2.6
-"""Times the usual daily maximum, for an hourly meter."""
-FINER_TICKS = 0.065
-"""The threshold grows by this power of the ticks in an hour: each is another chance to err."""
-FIRST_DAYS = 6
-YOUTH = 21.0
-"""After n days the threshold is still 1 + YOUTH / n**1.5 times too wide, for what is not known."""
-TAIL_DAYS = 56
-TAIL_QUANTILE = 0.75
-TAIL_PRIOR, TAIL_PRIOR_DAYS = 2.5, 3
-SCALE_GAIN = 0.08
 SCALE_CLIP = 3.0
-SMALLEST_SCALE = 0.002
-"""Share of mean flow."""
 DAY_BEFORE_PRIOR = 0.7
 """Share of the last 24 hours' mean error that carries on, until the meter shows otherwise."""
 REBOUND = 0.5
 """Flow that was low may just be coming back, so only this share of its lowness is expected."""
-FIT_PRIOR_DAYS, FIT_MEMORY = 3.0, 0.98
 
 FIELDS = [
     ("window", "<i4", (MOST,)),
@@ -112,54 +93,3 @@ def _note_fit(
         for i in range(2):
             for j in range(3):
                 live.moments[k, i, j] += weight * row[i] * row[j]
-
-
-@dataclass
-class Calibration:
-    """Learns the windows' scales, fits and tails at the end of each day."""
-
-    days: int = 0
-    tail_days: int = 0
-    maxima: Array = field(default_factory=lambda: np.zeros((MOST, TAIL_DAYS), np.float32))
-
-    def learn(self, live: Record, moved_hours: int) -> None:
-        if moved_hours:  # today's steps were measured against a profile that was an hour out
-            live["scale"] = np.roll(live["scale"], moved_hours, axis=1)
-            return
-        self.days += 1
-        count = live["step_count"]
-        seen = smooth(live["step_sum"] / np.where(count, count, np.nan), 1)
-        seen = np.maximum(seen, max(SMALLEST_SCALE * live["mean_flow"], 1e-9))
-        scale = live["scale"].astype(np.float64)
-        np.copyto(scale, seen, where=(scale == 0) & (seen > 0))
-        blend(scale.ravel(), seen.ravel(), max(SCALE_GAIN, 1 / self.days))
-        live["scale"] = scale
-        live["moments"] *= FIT_MEMORY
-        live["fit"] = [_solve(*rows) for rows in live["moments"].tolist()]
-        if live["highest"].any():
-            self.maxima[:, self.tail_days % TAIL_DAYS] = live["highest"]
-            self.tail_days += 1
-
-    def open_day(self, live: Record, days: int, widen: float) -> None:
-        """Set the limits for a meter that has learned so many days; infinite `widen` for none."""
-        live["step_sum"], live["step_count"], live["highest"] = 0, 0, 0
-        if days < FIRST_DAYS:
-            live["limit"] = np.inf
-            return
-        count = min(self.tail_days, TAIL_DAYS)
-        ranked = np.sort(self.maxima[:, : max(count, 1)])
-        quartile = ranked[:, max(int(TAIL_QUANTILE * (count - 1) + 0.5), 0)]
-        tail = (quartile * count + TAIL_PRIOR * TAIL_PRIOR_DAYS) / (count + TAIL_PRIOR_DAYS)
-        threshold = THRESHOLD * int(live["ticks_per_hour"]) ** FINER_TICKS * youth(days) * widen
-        live["limit"] = threshold * np.maximum(tail, 1)
-
-
-def youth(days: int) -> float:
-    return 1 + YOUTH / max(days, 1) ** 1.5
-
-
-def _solve(first: list[float], second: list[float]) -> tuple[float, float]:
-    """Two normal equations, drawn towards the prior, by Cramer's rule."""
-    (a, b, y), (_, d, z) = first, second
-    a, d, y = a + FIT_PRIOR_DAYS, d + FIT_PRIOR_DAYS, y + FIT_PRIOR_DAYS * DAY_BEFORE_PRIOR
-    return (y * d - z * b) / (a * d - b * b), (z * a - y * b) / (a * d - b * b)

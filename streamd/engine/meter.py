@@ -69,6 +69,11 @@ class Meter:
         return self.shared.table.live[self.row]
 
     @property
+    def lives(self) -> Array:
+        """`live` as an array of one. Numba takes twenty times as long to accept a record."""
+        return self.shared.table.live[self.row : self.row + 1]
+
+    @property
     def gauge(self) -> Record:
         return self.shared.table.gauges[self.row]
 
@@ -171,7 +176,7 @@ class Meter:
         return Trace(start=start, step_s=self.settings.step, **columns)
 
     def _close_day(self, local: LocalDay, at: int) -> list[Message]:
-        slots, live = self.slots, self.live
+        slots = self.slots
         if self.shared.on_day:
             self.shared.on_day(self.name, self.trace())
         figures = grades.figures(slots)
@@ -186,7 +191,7 @@ class Meter:
         self.forecaster.learn(day, self.history)
         quiet = self.watch.incidents.quiet
         self.watch.incidents.quiet = quiet or (self.primed and not self.watch.incidents.present())
-        if shift := self.watch.close_day(live, day, figures, night_flow, at):
+        if shift := self.watch.close_day(self.lives, day, figures, night_flow, at):
             self.forecaster.shift(shift)
         self.watch.incidents.quiet = quiet
         band = self.published_band
@@ -215,7 +220,7 @@ class Meter:
         rows = (forecast.flow, forecast.lower, forecast.upper) if forecast else None
         for i, column in enumerate(BAND):
             slots[column] = rows[i][: today.slots] if rows else np.nan
-        self.watch.open_day(live, today)
+        self.watch.open_day(self.lives, today)
         return [forecast] if forecast else []
 
     def _forecast(self, today: LocalDay, at: int) -> DayForecast | None:

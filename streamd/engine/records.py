@@ -27,7 +27,7 @@ from streamd.errors import StateError
 from streamd.jit import Record
 from streamd.messages import Report
 from streamd.series.history import Day
-from streamd.series.quality import MEASURED, MISSING
+from streamd.series.quality import MISSING
 from streamd.series.today import SLOT
 
 Change = tuple[str, bytes | None]
@@ -117,13 +117,12 @@ def load(meter: Meter, stored: Stored, live: Content) -> None:
             meter.slots[name][: len(column)] = column
     for date, content in stored.days():
         flow, quality = content["flow"], content["quality"]
-        quality = np.full(len(flow), MEASURED, np.uint8) if quality is None else quality
         local = meter.calendar.day(date)
         if len(flow) != local.slots:
             raise ValueError(f"{date} has {len(flow)} slots, not {local.slots}")
         if content["report"]:
             meter.reports[date] = msgspec.convert(content["report"], Report)
-        weather = msgspec.convert(content["weather"], Weather | None)
+        weather = content["weather"] and msgspec.convert(content["weather"], Weather)
         for dropped in meter.history.put(Day(local, flow, quality, weather)):
             meter.reports.pop(dropped, None)
             meter.changed_days.add(dropped)
@@ -135,7 +134,7 @@ def _day_key(meter: Meter, date: dt.date) -> str:
 
 
 def _day(day: Day, report: Report | None) -> Content:
-    quality = None if (day.quality == MEASURED).all() else day.quality
+    quality = None if day.all_measured else day.quality
     return {"flow": day.flow, "quality": quality, "weather": day.weather, "report": report}
 
 

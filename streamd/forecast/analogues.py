@@ -4,9 +4,11 @@ The X and Y patterns are those of Benítez et al. 2019, "A short-term data based
 prediction approach", Energies 12(12), 2359. Equation numbers are theirs.
 """
 
+import datetime as dt
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from streamd.jit import Array, kernel
 from streamd.series.history import Day, History
 
 WEEK = 7
+_WEEK = dt.timedelta(WEEK)
 FLAT = 0.05
 """A day with less than this share of the query's spread would blow its Y pattern up."""
 
@@ -61,19 +64,17 @@ class AnalogueModel(Stateless):
 
 def find(target: Target, history: History) -> Analogues | None:
     """The analogues of the newest day that has any: yesterday, unless it was flat or unusual."""
-    return _find(target.local.weekday, tuple(history))
+    return _find(target.local.weekday, history, history.revision)
 
 
-# Several models ask the same in turn. Days never change, so the answer can be shared.
-@lru_cache(maxsize=LEADS)
-def _find(weekday: int, days: tuple[Day, ...]) -> Analogues | None:
-    by_date = {day.local.date.toordinal(): day for day in days}
-    for query in filter(_ordinary, reversed(days[-WEEK:])):
+@lru_cache(maxsize=LEADS)  # several models ask the same in turn
+def _find(weekday: int, history: History, revision: int) -> Analogues | None:
+    for query in filter(_ordinary, islice(reversed(history), WEEK)):
         # The horizon τ, counted in weekdays so that a holiday is forecast from Sundays.
-        horizon = (weekday - query.date.weekday() - 1) % WEEK + 1
-        pairs = []
-        for date in range(query.date.toordinal() - WEEK, days[0].date.toordinal() - 1, -WEEK):
-            first, second = by_date.get(date), by_date.get(date + horizon)
+        horizon = dt.timedelta((weekday - query.date.weekday() - 1) % WEEK + 1)
+        pairs, date, oldest = [], query.date, next(iter(history)).date
+        while (date := date - _WEEK) >= oldest:
+            first, second = history.get(date), history.get(date + horizon)
             if first and second and _ordinary(first) and _ordinary(second):
                 pairs.append((first, second))
         if pairs and (analogues := _compare(query, pairs)):
@@ -87,21 +88,22 @@ def _ordinary(day: Day) -> bool:
 
 def _compare(query: Day, pairs: list[tuple[Day, Day]]) -> Analogues | None:
     firsts = np.array([whole(query), *(whole(first) for first, _ in pairs)])
-    means, spreads, distances = _x_patterns(firsts)
-    query_spread, *others = spreads.tolist()
+    figures = np.empty((3, len(firsts)))
+    _x_patterns(firsts, figures)
+    query_spread, *others = figures[1].tolist()
     kept = [pair for pair, spread in enumerate(others) if spread > FLAT * query_spread]
     if query_spread == 0 or not kept:
         return None
     outcomes = np.array([whole(pairs[pair][1]) for pair in kept])
-    rows = np.array(kept) + 1
-    return Analogues(means[0], query_spread, means[rows], spreads[rows], distances[rows], outcomes)
+    own = figures.take([pair + 1 for pair in kept], axis=1)
+    return Analogues(figures.item(0, 0), query_spread, own[0], own[1], own[2], outcomes)
 
 
 @kernel
-def _x_patterns(days: Array) -> tuple[Array, Array, Array]:
+def _x_patterns(days: Array, figures: Array) -> None:
     """Each day's mean and spread (equation 1), and its X pattern's distance from the first's."""
     count, slots = days.shape
-    means, spreads, distances = np.empty(count), np.empty(count), np.empty(count)
+    means, spreads, distances = figures[0], figures[1], figures[2]
     for day in range(count):
         total = squares = products = 0.0
         for slot in range(slots):
@@ -114,7 +116,6 @@ def _x_patterns(days: Array) -> tuple[Array, Array, Array]:
         spreads[day] = math.sqrt(squares)
         # X patterns have length 1, so |a - b|² = 2 - 2 a·b.
         distances[day] = math.sqrt(max(2 - 2 * products / (spreads[day] * spreads[0]), 0.0))
-    return means, spreads, distances
 
 
 @kernel

@@ -56,12 +56,11 @@ MIDNIGHT_HOURS = 3.0
 
 def describe(shapes: Shapes, summaries: Array, kind: int, weekday: int) -> tuple[Array, Array]:
     """A day's uncorrected flow, and its inputs but for those of the calendar and the weather."""
-    shape = shapes.common + shapes.kinds[kind] + shapes.weekdays[weekday]
-    slots = len(shape)
-    inputs = np.zeros(slots, INPUTS)
-    _from_errors(inputs, shapes, summaries, kind, usual_size(summaries, slots), _dying_away(slots))
-    _from_shape(inputs, shapes, summaries, shape, weekday)
-    return shape.astype(np.float64) + summaries["level"][0], inputs
+    slots = len(shapes.common)
+    base, inputs = np.empty(slots), np.zeros(slots, INPUTS)
+    _from_errors(inputs, shapes, summaries, kind, _dying_away(slots))
+    _from_shape(inputs, base, shapes, summaries, kind, weekday)
+    return base, inputs
 
 
 @cache
@@ -71,11 +70,10 @@ def _dying_away(slots: int) -> Array:
 
 
 @kernel
-def _from_errors(
-    inputs: Array, shapes: Shapes, summaries: Array, kind: int, size: Array, dying: Array
-) -> None:
+def _from_errors(inputs: Array, shapes: Shapes, summaries: Array, kind: int, dying: Array) -> None:
     summary, slots = summaries[0], len(inputs)
     _, kinds, _, recent, recent_kinds, _, last = shapes
+    size = usual_size(summaries, slots)
     last_smooth, recent_smooth = smooth(last, slots // HOURS), smooth(recent, slots // HOURS)
     of_kind = smooth(recent_kinds[kind], slots // HOURS)
     hourly = np.empty(HOURS, np.float32)
@@ -101,9 +99,13 @@ def _from_errors(
 
 @kernel
 def _from_shape(
-    inputs: Array, shapes: Shapes, summaries: Array, shape: Array, weekday: int
+    inputs: Array, base: Array, shapes: Shapes, summaries: Array, kind: int, weekday: int
 ) -> None:
     slots, own, recent = len(inputs), shapes.weekdays[weekday], shapes.recent
+    shape = np.empty(slots, np.float32)
+    for slot in range(slots):
+        shape[slot] = shapes.common[slot] + shapes.kinds[kind, slot] + own[slot]
+        base[slot] = shape[slot] + summaries[0].level
     even, own_smooth = smooth(shape, slots // HOURS // 4), smooth(own, slots // HOURS)
     slope = np.empty(slots)
     mean = recent_mean = moved = steepness = swing = raised = height = 0.0

@@ -50,12 +50,14 @@ def to_hours(values: Array) -> Array:
 def to_slots(hourly: Array, slots: int) -> Array:
     """Straight lines between the middles of the hours."""
     values = np.empty(slots, np.float32)
-    hours_per_slot = HOURS / slots
-    for slot in range(slots):
-        time = max((slot + 0.5) * hours_per_slot - 0.5, 0.0)
-        hour = int(time)
-        rise = hourly[min(hour + 1, HOURS - 1)] - hourly[hour]
-        values[slot] = hourly[hour] + (time - hour) * rise
+    per_hour, hours_per_slot = slots // HOURS, HOURS / slots
+    for hour in range(HOURS):
+        first = hour * per_hour + per_hour // 2 if hour else 0
+        line = values[first : (hour + 1) * per_hour + per_hour // 2]
+        start, rise = hourly[hour], hourly[min(hour + 1, HOURS - 1)] - hourly[hour]
+        for i in range(len(line)):
+            time = max((first + i + 0.5) * hours_per_slot - 0.5, 0.0)
+            line[i] = start + (time - hour) * rise
     return values
 
 

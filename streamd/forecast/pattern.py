@@ -27,14 +27,19 @@ class PatternSimilarity(AnalogueModel):
         if analogues is None or len(analogues.distances) < 2:
             return None
         nearest = self._nearest(analogues)
-        return _interval(analogues, nearest, student.critical_value(len(nearest) - 1))
+        slots = self.settings.slots_per_day
+        lower, upper = np.empty(slots), np.empty(slots)
+        _interval(tuple(analogues), nearest, student.critical_value(len(nearest) - 1), lower, upper)
+        return lower, upper
 
     def _nearest(self, analogues: Analogues) -> Array:
         return analogues.distances.argsort(kind="stable")[: self.settings.forecast.neighbours]
 
 
 @kernel
-def _interval(analogues: Analogues, nearest: Array, critical: float) -> tuple[Array, Array]:
+def _interval(
+    analogues: tuple, nearest: Array, critical: float, lower: Array, upper: Array
+) -> None:
     query_mean, query_spread, means, spreads, _, outcomes = analogues
     slots, k = outcomes.shape[1], len(nearest)
     totals, squares = np.zeros(slots), np.zeros(slots)
@@ -44,11 +49,9 @@ def _interval(analogues: Analogues, nearest: Array, critical: float) -> tuple[Ar
             y = (outcomes[pair, slot] - mean) * scale  # equation 2
             totals[slot] += y
             squares[slot] += y * y
-    lower, upper = np.empty(slots), np.empty(slots)
     for slot in range(slots):
         y = totals[slot] / k
         variance = max(squares[slot] - k * y * y, 0.0) / (k - 1)
         width = critical * math.sqrt(variance / k)
         lower[slot] = query_mean + (y - width) * query_spread
         upper[slot] = query_mean + (y + width) * query_spread
-    return lower, upper

@@ -40,16 +40,11 @@ class Profile:
 
     def learn(self, day: Day, history: History) -> None:
         flow, local = day.normal(), day.local
-        kind, known = _kind(local.weekday), not np.isnan(flow).all()
-        if known and not self._started():
+        if not self._started() and not np.isnan(flow).all():
             self._summary["level"] = np.nanmean(flow, dtype=np.float64)
         self._regression.learn(day.date, flow)
-        size = shapes.usual_size(self._summary, self._slots)
-        errors = shapes.clipped_errors(self._shapes, self._summary, flow, size, kind, local.weekday)
-        shapes.remember_errors(self._shapes, self._summary, errors, size, kind)
-        if known:
-            trust = 1.0 if local.weekday == day.date.weekday() else HOLIDAY_TRUST
-            shapes.adapt(self._shapes, self._summary, errors, kind, local.weekday, trust)
+        trust = 1.0 if local.weekday == day.date.weekday() else HOLIDAY_TRUST
+        shapes.learn(self._shapes, self._summary, flow, _kind(local.weekday), local.weekday, trust)
 
     def predict(self, targets: Sequence[Target], history: History) -> Array | None:
         if not self._started():

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamd.forecast.curves import HOURS, nearby, to_slots
-from streamd.jit import Array, kernel
+from streamd.jit import Array, Record, kernel, part
 
 # Gains: the share of a day's error that each memory takes up.
 LEVEL_GAIN = 0.2
@@ -95,13 +95,30 @@ def usual_size(summaries: Array, slots: int) -> Array:
 
 
 @kernel
-def clipped_errors(
-    shapes: Shapes, summaries: Array, flow: Array, size: Array, kind: int, weekday: int
-) -> Array:
-    """The day's errors, NaN where unknown. A slot seen for the first time is simply taken in."""
-    summary, slots = summaries[0], len(flow)
+def learn(
+    shapes: Shapes, summaries: Array, flow: Array, kind: int, weekday: int, trust: float
+) -> None:
+    """Take in a day. Level and shapes move by `trust` times their gains, if any flow is known."""
+    size, errors = usual_size(summaries, len(flow)), np.empty(len(flow), np.float32)
+    known = _clip_errors(errors, shapes, summaries[0], flow, size, kind, weekday)
+    _remember_errors(shapes, summaries[0], errors, size, kind)
+    if known:
+        _adapt(shapes, summaries[0], errors, kind, weekday, trust)
+
+
+@part
+def _clip_errors(
+    errors: Array,
+    shapes: Shapes,
+    summary: Record,
+    flow: Array,
+    size: Array,
+    kind: int,
+    weekday: int,
+) -> int:
+    """Fill in the errors, and count the known ones. A slot seen for the first time is taken in."""
+    slots = len(flow)
     common, kinds, weekdays, _, _, seen, _ = shapes
-    errors = np.empty(slots, np.float32)
     total, known = 0.0, 0
     for slot in range(slots):
         shape = common[slot] + kinds[kind, slot] + weekdays[weekday, slot]
@@ -118,15 +135,15 @@ def clipped_errors(
         limit = CLIP * max(size[slot], least)
         if abs(errors[slot]) > limit:
             errors[slot] = math.copysign(limit, errors[slot])
-    return errors
+    return known
 
 
-@kernel
-def remember_errors(
-    shapes: Shapes, summaries: Array, errors: Array, size: Array, kind: int
+@part
+def _remember_errors(
+    shapes: Shapes, summary: Record, errors: Array, size: Array, kind: int
 ) -> None:
     """Update all that describes recent errors. An unknown error counts as none."""
-    summary, per_hour = summaries[0], len(errors) // HOURS
+    per_hour = len(errors) // HOURS
     _, kinds, _, recent, recent_kinds, _, last = shapes
     size_gain = max(SIZE_GAIN, 1 / max(summary.days[WORKING] + summary.days[RESTING], 1))
     day = evening = score = lean = contrast = total = 0.0
@@ -163,12 +180,10 @@ def remember_errors(
         summary.restfulness = min(max(lean / contrast, -1.0), 1.0) if contrast > 0 else 0.0
 
 
-@kernel
-def adapt(
-    shapes: Shapes, summaries: Array, errors: Array, kind: int, weekday: int, trust: float
+@part
+def _adapt(
+    shapes: Shapes, summary: Record, errors: Array, kind: int, weekday: int, trust: float
 ) -> None:
-    """Move the level and the shapes towards the day, by `trust` times their gains."""
-    summary = summaries[0]
     common, kinds, weekdays, _, _, seen, _ = shapes
     mean = summary.day_error
     summary.level += trust * LEVEL_GAIN * mean

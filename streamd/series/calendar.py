@@ -32,19 +32,13 @@ class LocalDay:
     clock_slots: int
     clock_index: Array
     """The clock slot of each real slot."""
+    weekday: int
+    """Monday is 0. A holiday counts as a Sunday."""
+    working: bool
 
     @property
     def end_slot(self) -> int:
         return self.first_slot + self.slots
-
-    @property
-    def weekday(self) -> int:
-        """Monday is 0. A holiday counts as a Sunday."""
-        return SUNDAY if self.holiday else self.date.weekday()
-
-    @property
-    def working(self) -> bool:
-        return self.weekday < SATURDAY
 
     def to_clock(self, values: Array) -> Array:
         """Real slots to clock slots: a skipped hour is NaN, and a repeated one its second pass."""
@@ -86,7 +80,7 @@ class Calendar:
         return self.day(self._local(slot).date())
 
     def after(self, day: LocalDay, days: int = 1) -> LocalDay:
-        return self.day(day.date + dt.timedelta(days))
+        return self.day(dt.date.fromordinal(day.date.toordinal() + days))
 
     def _day(self, date: dt.date) -> LocalDay:
         first, end = self._midnight_slot(date), self._midnight_slot(date + dt.timedelta(1))
@@ -95,7 +89,10 @@ class Calendar:
             times = map(self._local, range(first, end))
             index = np.array([(t.hour * 60 + t.minute) * 60_000 for t in times], np.int64)
             index //= self.step_ms
-        return LocalDay(date, date in self._holidays, first, end - first, len(self._regular), index)
+        holiday = date in self._holidays
+        weekday = SUNDAY if holiday else date.weekday()
+        slots = end - first, len(self._regular)
+        return LocalDay(date, holiday, first, *slots, index, weekday, weekday < SATURDAY)
 
     def _midnight_slot(self, date: dt.date) -> int:
         midnight = dt.datetime.combine(date, dt.time(), self.zone)

@@ -17,22 +17,24 @@ TYPICAL_SHARE = 0.8
 class Day:
     """A closed day. It never changes: a mended day is a new one."""
 
-    __slots__ = ("_quality", "flow", "local", "normal_share", "weather")
+    __slots__ = ("_quality", "date", "flow", "local", "normal_share", "weather")
 
     def __init__(
-        self, local: LocalDay, flow: Array, quality: Array, weather: Weather | None = None
+        self, local: LocalDay, flow: Array, quality: Array | None, weather: Weather | None = None
     ) -> None:
-        self.local = local
+        """With no `quality`, it was measured throughout."""
+        self.local, self.date = local, local.date
         self.flow = flow
         """float32, one value a real slot, filled ones included; NaN where there is none."""
         self.weather = weather
-        # Most days are measured throughout, and their qualities would be a fifth of history.
-        self._quality = None if (quality == MEASURED).all() else quality
-        self.normal_share = 1.0 if self._quality is None else float(is_normal(quality).mean())
+        self._quality: Array | None = None  # for most days: it would be a fifth of history
+        self.normal_share = 1.0
+        if quality is not None and np.count_nonzero(quality != MEASURED):
+            self._quality, self.normal_share = quality, float(is_normal(quality).mean())
 
     @property
-    def date(self) -> dt.date:
-        return self.local.date
+    def all_measured(self) -> bool:
+        return self._quality is None
 
     @property
     def quality(self) -> Array:
@@ -64,6 +66,8 @@ class History:
 
     def __init__(self, keep: int) -> None:
         self.keep = keep
+        self.revision = 0
+        """Grows with each change."""
         self._days: dict[dt.date, Day] = {}
 
     def __len__(self) -> int:
@@ -81,13 +85,14 @@ class History:
 
     @property
     def last(self) -> Day | None:
-        return next(reversed(self), None)
+        return next(reversed(self._days.values()), None)
 
     def put(self, day: Day) -> list[dt.date]:
         """Add or replace a day, and return the dates that fell out."""
         last = self.last
         out_of_order = last is not None and day.date < last.date and day.date not in self._days
         self._days[day.date] = day
+        self.revision += 1
         if out_of_order:
             self._days = dict(sorted(self._days.items()))
         newest, dropped = next(reversed(self._days)), []
