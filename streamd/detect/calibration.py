@@ -61,7 +61,7 @@ def _learn(lives: Array, gain: float, maxima: Array, column: int) -> bool:
         for hour in range(24):
             count = live.step_count[k, hour]
             seen[hour] = np.float64(live.step_sum[k, hour]) / count if count else np.nan
-        for hour, step in enumerate(smooth(seen, np.int64(1))):
+        for hour, step in enumerate(smooth(seen, 1)):
             if not np.isnan(step):
                 scale, step = np.float64(live.scale[k, hour]), max(step, least)
                 live.scale[k, hour] = scale + gain * (step - scale) if scale else step

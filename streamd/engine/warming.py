@@ -17,6 +17,8 @@ from streamd.engine.core import Engine
 from streamd.forecast.forecaster import Forecaster
 from streamd.forecast.model import Target
 from streamd.ingest.batch import Batch
+from streamd.ingest.decoder import Decoder
+from streamd.ingest.packed import Body, Packed
 from streamd.messages import encode
 from streamd.series.calendar import Calendar
 from streamd.series.gaps import fill
@@ -44,8 +46,15 @@ def warm_up() -> None:
     batch = Batch.of_meter("warm-up", START_MS + _HOURS * HOUR_MS, _FLOW)
     batch.value[-80] = np.nan
     with _models_compiling_aside():
+        _warm_decoder()
         engine.prime(batch.take(_HOURS[:2]))
     encode(engine.process(batch)[-50:])
+
+
+def _warm_decoder() -> None:
+    packed = Packed.of([Body(0, 0, b"")], 0, 0)
+    assert packed
+    Decoder(Settings()).decode_packed(packed)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,6 @@
 """Kafka records in, a batch of readings out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from streamd.ingest.batch import Batch
 from streamd.ingest.formats.general import AnyFormat, Reading
 from streamd.ingest.formats.plain import PlainJson
 from streamd.ingest.formats.point import Record
+from streamd.ingest.packed import Packed
 from streamd.ingest.refusal import excerpt
 from streamd.jit import Array
 from streamd.messages import Rejected
@@ -24,16 +25,22 @@ class Decoder:
     def decode(self, records: Sequence[Record], place: str = "") -> Batch:
         """`place` starts each origin, which goes on with the separator and the record's offset."""
         place += self._separator
-        batch, declined = self._plain.decode(records)
+        values = [record.value or b"" for record in records]
+        batch, declined = self._plain.decode(records, values)
         if declined:
             batch = self._with_others(batch, records, declined, place)
-        record_of = _record(batch)
+        sizes = np.fromiter(map(len, values), np.int64, len(values))
+        text, ends = b"".join(values), sizes.cumsum()
+        batch.source = _source(_record(batch), place, offsets_of(records), text, ends - sizes, ends)
+        return batch
 
-        def source(index: int) -> tuple[str, str]:
-            record = records[record_of[index]]
-            return f"{place}{record.offset}", excerpt(record.value or b"")
-
-        batch.source = source
+    def decode_packed(self, packed: Packed, place: str = "") -> Batch | None:
+        """What `decode` would give, several times faster; None unless all is of the simplest."""
+        batch, places = self._plain.decode_packed(packed), packed.places
+        if batch:
+            spans = places["value"], places["value_end"]
+            place += self._separator
+            batch.source = _source(_record(batch), place, places["offset"], packed.text, *spans)
         return batch
 
     def _with_others(
@@ -69,6 +76,25 @@ class Decoder:
             record=record[order],
             rejected=rejected,
         )
+
+
+def offsets_of(records: Sequence[Record]) -> Array:
+    """Of records in the order of their offsets."""
+    if records and records[-1].offset - records[0].offset == len(records) - 1:
+        return np.arange(records[0].offset, records[-1].offset + 1)
+    return np.array([record.offset for record in records], np.int64)
+
+
+def _source(
+    record_of: Array, place: str, offsets: Array, text: bytes, starts: Array, ends: Array
+) -> Callable[[int], tuple[str, str]]:
+    """A batch may wait long, so it keeps one text, and no object for each record."""
+
+    def source(index: int) -> tuple[str, str]:
+        record = record_of[index]
+        return f"{place}{offsets[record]}", excerpt(text[starts[record] : ends[record]])
+
+    return source
 
 
 def _record(batch: Batch) -> Array:

@@ -29,7 +29,7 @@ class Refusal(NamedTuple):
 
 @dataclass
 class Chunk:
-    """The readings of one fetch."""
+    """The readings of one fetch, or of part of a large one."""
 
     batch: Batch
     offsets: Array

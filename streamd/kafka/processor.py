@@ -4,6 +4,7 @@ import re
 import time
 from collections import deque
 from collections.abc import Container, Iterable
+from itertools import islice
 
 import numpy as np
 from aiokafka import TopicPartition
@@ -13,17 +14,20 @@ from streamd.commands import Forget
 from streamd.config import Settings
 from streamd.engine import Engine
 from streamd.ingest.batch import Batch
-from streamd.ingest.decoder import Decoder
+from streamd.ingest.decoder import Decoder, offsets_of
 from streamd.jit import Array
 from streamd.kafka import faults
 from streamd.kafka.backlog import Backlog, Chunk, Refusal, Slice
 from streamd.kafka.control import Prime
+from streamd.kafka.fetched import Fetched
 from streamd.kafka.outlet import Output
-from streamd.kafka.reader import Fetched, place
+from streamd.kafka.reader import place
 from streamd.kafka.records import Bulletin, Event, Notices, Progress, Silenced
 from streamd.kafka.silence import Silence
 from streamd.messages import Message, Rejected
 
+CHUNK_RECORDS = 2048
+"""Decoded at a time: so few that their objects stay in the processor's cache."""
 TURN_S = 0.05
 """Work between one publication and the next."""
 PRESSED_SLICE = 16
@@ -66,20 +70,19 @@ class Processor:
 
     def receive(self, fetched: Fetched, now_ms: int) -> None:
         """Decode a fetch, and queue it."""
-        batch = self._decoder.decode(fetched.records, self._place)
-        offsets = self._offsets(fetched)[batch.record]
-        refusals = deque(Refusal(_offset(m), before, m) for before, m in batch.rejected)
+        packed = fetched.packed()
+        if packed and (batch := self._decoder.decode_packed(packed, self._place)):
+            self._queue(batch, packed.places["offset"].copy(), fetched.stop, now_ms)
+            return
+        unread, stop = fetched.records(), -1
+        while stop < fetched.stop:
+            records = list(islice(unread, CHUNK_RECORDS))
+            stop = records[-1].offset + 1 if len(records) == CHUNK_RECORDS else fetched.stop
+            batch = self._decoder.decode(records, self._place)
+            self._queue(batch, offsets_of(records)[batch.record], stop, now_ms)
         if fetched.lost:
-            refusals.append(Refusal(fetched.start, 0, lost(self._place, fetched)))
-        batch.clock = self._clock(batch, offsets, fetched.stop, now_ms)
-        names = set(batch.names)
-        chunk = Chunk(batch, offsets, refusals, fetched.stop, introduced=names <= self.known)
-        if not chunk.introduced:
-            names &= self.known
-        self.silence.recent |= names - {f.sensor for f in self._progress.faults if f.stop is None}
-        if published := self.backlog.add(chunk):
-            published.batch.rejected = []
-            self._process(published)
+            notice = Refusal(fetched.start, 0, lost(self._place, fetched))
+            self.backlog.chunks[-1].refusals.append(notice)
 
     def replay(self, fetched: Fetched) -> None:
         """Take in records whose outputs are published already."""
@@ -170,6 +173,18 @@ class Processor:
         overdue = self.engine.overdue(time.time_ns() // 1_000_000)
         return self.silence.sweep(overdue, time.monotonic())
 
+    def _queue(self, batch: Batch, offsets: Array, stop: int, now_ms: int) -> None:
+        refusals = deque(Refusal(_offset(m), before, m) for before, m in batch.rejected)
+        batch.clock = self._clock(batch, offsets, stop, now_ms)
+        names = set(batch.names)
+        chunk = Chunk(batch, offsets, refusals, stop, introduced=names <= self.known)
+        if not chunk.introduced:
+            names &= self.known
+        self.silence.recent |= names - {f.sensor for f in self._progress.faults if f.stop is None}
+        if published := self.backlog.add(chunk):
+            published.batch.rejected = []
+            self._process(published)
+
     def _outputs(self, piece: Slice) -> list[Output]:
         self.readings += len(piece.batch)
         return self._process(piece, encode=True)
@@ -213,12 +228,6 @@ class Processor:
             earlier = clocks[:-1] if clocks and clocks[-1][1] == now_ms else clocks
             self._progress.clocks = [*earlier, (stop, now_ms)]
         return times[which]
-
-    @staticmethod
-    def _offsets(fetched: Fetched) -> Array:
-        if len(fetched.records) == fetched.stop - fetched.start:
-            return np.arange(fetched.start, fetched.stop)
-        return np.array([record.offset for record in fetched.records], np.int64)
 
 
 def lost(where: str, fetched: Fetched) -> Rejected:

@@ -9,14 +9,13 @@ import asyncio
 import logging
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
-from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaClient, TopicPartition, errors
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
-from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
-from aiokafka.record.memory_records import MemoryRecords
+
+from streamd.kafka.fetched import Fetched, unpack
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -27,20 +26,6 @@ CORRUPT_TRIES = 3
 """Damage that comes back this often is on the broker's disk, not on the wire."""
 _EARLIEST, _LATEST = -2, -1
 _NOT_A_BROKER = -1
-
-
-@dataclass(slots=True)
-class Fetched:
-    """What lies between two offsets."""
-
-    start: int
-    stop: int
-    end: int
-    """Where the partition's committed records ended at the time."""
-    records: list[Any] = field(default_factory=list)
-    """Each has `offset`, `timestamp`, `key`, `value` and `headers`."""
-    lost: str = ""
-    """If these offsets cannot be read, why not."""
 
 
 def place(partition: TopicPartition) -> str:
@@ -79,7 +64,6 @@ class Reader:
             fetched = await self.fetch(partition, start, wait_s=RETRY_S, size=size)
             if fetched.stop > stop:
                 fetched.stop = stop
-                fetched.records = [record for record in fetched.records if record.offset < stop]
             start = fetched.stop
             yield fetched
 
@@ -159,36 +143,3 @@ class Reader:
             raise errors.for_code(code)(f"{place(partition)}@{offset}")
         aborted = answer[-3 if response.API_VERSION >= 11 else -2]
         return unpack(data or b"", aborted or [], offset, end)
-
-
-def unpack(data: bytes, aborted: list[tuple[int, int]], offset: int, end: int) -> Fetched:
-    """The committed records of a response. `aborted` holds producers and their first offsets."""
-    fetched = Fetched(offset, offset, end)
-    upcoming = sorted(aborted, key=lambda transaction: -transaction[1])
-    aborting = set()
-    batches = MemoryRecords(data)
-    while batches.has_next():
-        batch = batches.next_batch()
-        try:
-            if not batch.validate_crc():
-                raise errors.CorruptRecordException("its checksum is wrong")
-            records = list(batch)
-        except Exception as error:  # each codec has errors of its own
-            if fetched.stop == offset:
-                fetched.stop = max(min(batch.next_offset, end), offset + 1)
-                fetched.lost = f"their batch is corrupt ({error})"
-            break
-        if batch.is_transactional:
-            while upcoming and upcoming[-1][1] < batch.next_offset:
-                aborting.add(upcoming.pop()[0])
-            if batch.is_control_batch:
-                if records and ControlRecord.parse(records[0].key) == ABORT_MARKER:
-                    aborting.discard(batch.producer_id)
-                records = []
-            elif batch.producer_id in aborting:
-                records = []
-        if batch.base_offset < offset:
-            records = [record for record in records if record.offset >= offset]
-        fetched.records += records
-        fetched.stop = max(batch.next_offset, offset)
-    return fetched

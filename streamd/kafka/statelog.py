@@ -7,12 +7,12 @@ so that a long checkpoint does not hold up the small writes that alerts wait for
 
 import asyncio
 import time
-import zlib
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from aiokafka import TopicPartition
+from zlib_ng.zlib_ng import crc32
 
 from streamd.config import Settings
 from streamd.errors import StateError
@@ -157,7 +157,7 @@ async def latest(reader: Reader, partition: TopicPartition) -> dict[str, bytes]:
                 f"the state is damaged: offsets {fetched.start} to {fetched.stop - 1} of "
                 f"{place(partition)} cannot be read, as {fetched.lost}"
             )
-        for record in fetched.records:
+        for record in fetched.records():
             key = (record.key or b"").decode(errors="replace")
             if record.value is None:
                 records.pop(key, None)
@@ -167,4 +167,4 @@ async def latest(reader: Reader, partition: TopicPartition) -> dict[str, bytes]:
 
 
 def _checksum(key: str, value: bytes) -> int:
-    return zlib.crc32(value, zlib.crc32(key.encode()))
+    return crc32(value, crc32(key.encode()))

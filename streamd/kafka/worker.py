@@ -12,9 +12,10 @@ from streamd.ingest.refusal import Refusal, excerpt
 from streamd.kafka import control, faults
 from streamd.kafka.checkpoints import Checkpoints
 from streamd.kafka.control import Prime
+from streamd.kafka.fetched import Fetched
 from streamd.kafka.outlet import Output
 from streamd.kafka.processor import NO_LIMIT
-from streamd.kafka.reader import Fetched, place
+from streamd.kafka.reader import place
 from streamd.kafka.records import Bulletin, Event, Notices, Silenced
 from streamd.kafka.recovery import Recovered
 from streamd.kafka.tenure import Tenure

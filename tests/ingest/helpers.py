@@ -3,11 +3,15 @@
 import datetime as dt
 import json
 import math
+from itertools import accumulate
 from types import SimpleNamespace
+
+import numpy as np
 
 from streamd.config import Settings
 from streamd.ingest.decoder import Decoder
 from streamd.ingest.files import open_files
+from streamd.ingest.packed import PLACE, Packed
 
 
 def ms(text):
@@ -28,6 +32,14 @@ def records(*messages, key=None):
         SimpleNamespace(offset=offset, timestamp=RECEIVED, key=key, value=value)
         for offset, value in enumerate(values)
     ]
+
+
+def packed(fetch):
+    texts = [text or b"" for record in fetch for text in (record.key, record.value)]
+    edges = [0, *accumulate(map(len, texts))]
+    spans = zip(fetch, edges[::2], edges[1::2], edges[2::2], strict=False)
+    places = [(record.offset, key, value, value, end) for record, key, value, end in spans]
+    return Packed(b"".join(texts), np.array(places, PLACE))
 
 
 def decode(*messages, key=None, **sections):

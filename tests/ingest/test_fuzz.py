@@ -22,7 +22,7 @@ from streamd.ingest.refusal import Reason, Refusal
 from streamd.ingest.timestamps import LAST_MS, timestamp
 from streamd.ingest.values import LONGEST
 from streamd.messages import encode
-from tests.ingest.helpers import load, reasons, records, rows
+from tests.ingest.helpers import load, ms, packed, reasons, records, rows
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1"))
 """For a longer hunt than CI has time for."""
@@ -85,6 +85,68 @@ def test_mutated_messages(format):
         check_alone_and_together(
             messages, mutated(rng, b'"key"'[rng.randint(0, 1) :]), format=format
         )
+
+
+FLAT = [
+    MESSAGES[0],
+    b'{"sensor": "K\xc3\xb6ln 7", "ts": "2026-03-01T06:15:00.25+01:00", "total": 1234.56789}\n',
+    b'{"ts":1700000000123,"flow":-0.25,"unit":null,"battery":97,"site":"x","note":null}',
+    b'{"flow":null,"ts":"2026-03-01T06:15:00Z","sensor":"b"}',
+]
+
+
+def test_mutated_flat_messages_are_read_as_ever_or_left_alone():
+    rng, taken = random.Random(4), 0
+    decoder = Decoder(Settings())
+    for _ in range(5000 * ROUNDS):
+        messages = [*rng.sample(FLAT, 2), mutated(rng, rng.choice(FLAT))]
+        rng.shuffle(messages)
+        fetch = records(*messages, key=rng.choice([b"k", b"k", mutated(rng, b'"k"'), None]))
+        if batch := decoder.decode_packed(packed(fetch), "in/0"):
+            plain = decoder.decode(fetch, "in/0")
+            assert repr(rows(batch)) == repr(rows(plain)) and not plain.rejected
+            assert batch.is_total.tolist() == plain.is_total.tolist()
+            assert [batch.source(i) for i in range(3)] == [plain.source(i) for i in range(3)]
+            taken += 1
+    assert taken > 800 * ROUNDS
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        '"flow":1,"flow":2',
+        '"flow":1,"total":2',
+        '"flow":1,"unit":"m3/h"',
+        '"flow":1,"quality":"bad"',
+        '"flow":1,"quality":0',
+        '"flow":1,"\\u0074s":5',
+        '"flow":0.1234567890123456',
+        '"flow":-0',
+        '"flow":"1"',
+        '"total":null',
+        '"flows":1',
+        '"flow":1,"long":"' + "x" * 200 + '"',
+    ],
+)
+def test_what_a_kernel_might_misread_is_left_alone(rest):
+    decoder = Decoder(Settings(limits={"message_bytes": 200}))
+    good, other = ('{"sensor":"a","ts":1700000000,' + text + "}" for text in ('"flow":1', rest))
+    assert decoder.decode_packed(packed(records(good, good)))
+    assert decoder.decode_packed(packed(records(good, other))) is None
+
+
+def test_flat_names_times_and_numbers_are_exactly_pythons():
+    rng = random.Random(5)
+    sent = [
+        (f"m{rng.randrange(900)}", rng.randrange(3000), f"{number:.{rng.randint(0, 6)}f}")
+        for number in (rng.uniform(1, 10) * 10 ** rng.randint(0, 8) for _ in range(5000))
+    ]
+    form = '{{"id":"{}","at":"2026-03-01T00:00:0{:.3f}Z","q":{}}}'
+    fetch = records(*(form.format(name, at / 1000, flow) for name, at, flow in sent))
+    decoder = Decoder(Settings(input={"sensor": "id", "ts": "at", "flow": "q"}))
+    batch = decoder.decode_packed(packed(fetch))
+    assert rows(batch) == [(name, ms("2026-03-01") + at, float(flow)) for name, at, flow in sent]
+    assert len(batch.names) == len(set(batch.names))
 
 
 def test_any_value_in_any_field():

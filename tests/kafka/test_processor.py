@@ -11,8 +11,8 @@ from streamd.config import Settings
 from streamd.engine import Engine
 from streamd.ingest.batch import Batch
 from streamd.kafka import processor as processing
+from streamd.kafka.fetched import Fetched
 from streamd.kafka.processor import NO_LIMIT, Processor
-from streamd.kafka.reader import Fetched
 from streamd.kafka.records import Progress
 from streamd.offline.simulator import HOUR_MS, District, Leak, readings
 from tests.kafka.rig import BURST_MS, assert_same, day, network, reading
@@ -35,7 +35,7 @@ def log_of(values):
 
 
 def fetch(log, start, stop):
-    return Fetched(start, stop, stop, [r for r in log if start <= r.offset < stop])
+    return Fetched(start, stop, stop, [log])
 
 
 def turn(processor, before=NO_LIMIT):

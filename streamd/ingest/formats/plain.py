@@ -6,7 +6,9 @@ gives. All others are left to that path, one by one.
 
 import datetime as dt
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from itertools import count
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -16,8 +18,10 @@ from streamd.config import Settings
 from streamd.config.input import InputSettings
 from streamd.ingest.batch import Batch
 from streamd.ingest.formats.documents import is_too_deep
+from streamd.ingest.formats.flat import FIELDS, FlatJson
 from streamd.ingest.formats.point import Record
 from streamd.ingest.names import meter_name
+from streamd.ingest.packed import Packed
 from streamd.ingest.refusal import Refusal
 from streamd.ingest.timestamps import LAST_MS, PLAUSIBLE_MS, epochs_ms
 from streamd.ingest.values import GOOD_FLAGS, LARGEST
@@ -34,32 +38,33 @@ class PlainJson:
     def __init__(self, settings: Settings) -> None:
         self._limits = settings.limits
         self._parse = _parser(settings.input)
+        self._flat = FlatJson(settings.input, self._limits.message_bytes) if self._parse else None
         self._short = min(self._limits.message_bytes, 2 * self._limits.nesting + _LEAST_BYTES)
         """No message of this size or less can be past a limit."""
         self._good_names: set[str] = set()
 
-    def decode(self, records: Sequence[Record]) -> tuple[Batch, list[int]]:
-        """The readings of the plain records, and the indices of the others."""
-        readings, record, declined = self._readings([record.value for record in records])
-        names = [reading.sensor for reading in readings]
+    def decode(self, records: Sequence[Record], values: list[bytes]) -> tuple[Batch, list[int]]:
+        """The readings of the plain records, given with their values, and the others' indices."""
+        readings, record, declined = self._readings(values)
         flow = np.array([reading.flow for reading in readings], np.float64)
         is_total = flow == _UNSET
         value = np.where(is_total, [r.total for r in readings], flow) if is_total.any() else flow
+        times, when = _numbered([reading.ts for reading in readings])
         with np.errstate(over="ignore"):
-            ts = epochs_ms(_epochs([reading.ts for reading in readings]))
+            ts = epochs_ms(_epochs(times))[when]
 
-        doubtful = (ts < PLAUSIBLE_MS) | (ts >= LAST_MS) | (np.abs(value) >= LARGEST)
+        doubtful = _doubtful(ts, value)
         for i in np.flatnonzero(np.isnan(flow)).tolist():
             doubtful[i] |= readings[i].total != _UNSET
+        sensors = [reading.sensor for reading in readings]
+        names, meter = _numbered(sensors)
+        if None in names:
+            pairs = zip(sensors, record.tolist(), strict=True)
+            names, meter = _numbered([_key(records[i]) if n is None else n for n, i in pairs])
         if not self._good_names.issuperset(names):
-            names = [
-                _key(records[i]) if n is None else n
-                for n, i in zip(names, record.tolist(), strict=True)
-            ]
-            doubtful |= [not self._is_good(name) for name in names]
+            doubtful |= np.array([not self._is_good(name) for name in names])[meter]
         if doubtful.any():
             ts[doubtful] = 0
-        meter = np.arange(len(names), dtype=np.int32)
         batch = Batch(names, meter, ts.astype(np.int64), value, is_total, record=record)
         if not doubtful.any():
             return batch, declined
@@ -67,7 +72,20 @@ class PlainJson:
         sound = np.flatnonzero(~np.isin(record, spoiled))
         return batch.take(sound), sorted(declined + spoiled.tolist())
 
-    def _readings(self, values: Sequence[bytes | None]) -> tuple[list[Any], Array, list[int]]:
+    def decode_packed(self, packed: Packed) -> Batch | None:
+        """The readings of all these records, if each is one flat object with nothing doubtful."""
+        flat = self._flat.read(packed) if self._flat else None
+        if flat is None:
+            return None
+        ts = epochs_ms(np.where(np.isnan(flat.epoch), _epochs(flat.times)[flat.time], flat.epoch))
+        # A key that starts like JSON is read as JSON.
+        named = all(self._is_good(name) and name[0] not in '{"' for name in flat.names)
+        if not named or _doubtful(ts, flat.value).any():
+            return None
+        columns = flat.meter, ts.astype(np.int64), flat.value, flat.is_total
+        return Batch(flat.names, *columns, record=np.arange(len(ts)))
+
+    def _readings(self, values: list[bytes]) -> tuple[list[Any], Array, list[int]]:
         parse, short = self._parse, self._short
         if parse is None:
             return [], np.empty(0, np.int64), list(range(len(values)))
@@ -107,6 +125,17 @@ class PlainJson:
         return True
 
 
+def _doubtful(ts: Array, value: Array) -> Array:
+    return (ts < PLAUSIBLE_MS) | (ts >= LAST_MS) | (np.abs(value) >= LARGEST)
+
+
+def _numbered(items: list[Any]) -> tuple[list[Any], Array]:
+    """The different items, and each one's place among them. A backlog repeats most."""
+    places: dict[Any, int] = defaultdict(count().__next__)
+    numbers = np.fromiter(map(places.__getitem__, items), np.int32, len(items))
+    return list(places), numbers
+
+
 def _key(record: Record) -> str:
     """A key that is a bare name. Any other gives an empty name, which is never good."""
     key = record.key or b""
@@ -117,7 +146,7 @@ def _epochs(times: list[Any]) -> Array:
     """Numbers as they are, RFC 3339 as seconds, and any other text as 0, which is implausible."""
     if str not in set(map(type, times)):
         return np.array(times, np.float64)
-    texts = [time for time in set(times) if type(time) is str]  # a fetch has few different ones
+    texts = [time for time in times if type(time) is str]
     try:
         seconds = list(map(dt.datetime.timestamp, msgspec.convert(texts, list[_Instant])))
     except msgspec.ValidationError:
@@ -136,7 +165,7 @@ def _seconds(text: str) -> float:
 
 def _parser(paths: InputSettings) -> Callable[[Any], Any] | None:
     """A decoder of one plain reading or an array of them, if the paths are all simple keys."""
-    keys = {f: getattr(paths, f) for f in ("sensor", "ts", "flow", "total", "unit", "quality")}
+    keys = {f: getattr(paths, f) for f in FIELDS}
     simple = all(key.replace("-", "_").isidentifier() for key in keys.values())
     if not simple or len(set(keys.values())) < len(keys):
         return None

@@ -1,0 +1,209 @@
+"""The fastest path: a whole fetch of the commonest JSON, read by a kernel.
+
+Each record must be one object of strings without escapes, numbers without exponents, and nulls.
+If any is not, nothing is taken, and the fetch is left to the slower paths.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamd.config.input import InputSettings
+from streamd.ingest.packed import Packed
+from streamd.jit import Array, Record, kernel, part
+
+FIELDS = ("sensor", "ts", "flow", "total", "unit", "quality")
+_SENSOR, _TS, _FLOW, _TOTAL, _UNIT, _QUALITY, _OTHER = range(len(FIELDS) + 1)
+EXACT_DIGITS = 15
+"""So many digits, over a power of ten, give the very float that a full parser does."""
+_REFUSED = -1
+
+_ROW = np.dtype(
+    [
+        ("name", "i8", 2),  # where it starts and stops
+        ("time", "i8", 2),  # the same, and empty for a number
+        ("epoch", "f8"),
+        ("value", "f8"),
+        ("is_total", "?"),
+    ],
+    align=True,
+)
+
+
+class Columns(NamedTuple):
+    """One reading for each record."""
+
+    names: list[str]
+    meter: Array
+    """Each reading's index into `names`."""
+    times: list[str]
+    time: Array
+    """Each reading's index into `times`."""
+    epoch: Array
+    """The time where it is a number, and NaN where it is a text."""
+    value: Array
+    is_total: Array
+
+
+class FlatJson:
+    def __init__(self, paths: InputSettings, most_bytes: int) -> None:
+        """The paths must be simple keys."""
+        keys = np.array([getattr(paths, field).encode() + b'"' for field in FIELDS])
+        self._keys, self._most_bytes = keys.view(np.uint8).reshape(len(keys), -1), most_bytes
+
+    def read(self, packed: Packed) -> Columns | None:
+        rows, text = np.zeros(len(packed.places), _ROW), np.frombuffer(packed.text, np.uint8)
+        if not _read(text, packed.places, self._keys, self._most_bytes, rows):
+            return None
+        try:
+            names, times = _texts(packed.text, rows["name"]), _texts(packed.text, rows["time"])
+        except UnicodeDecodeError:
+            return None
+        return Columns(*names, *times, rows["epoch"], rows["value"].copy(), rows["is_total"].copy())
+
+
+def _texts(text: bytes, spans: Array) -> tuple[list[str], Array]:
+    """The different texts at these places, and each place's index among them."""
+    numbers, different = np.empty(len(spans), np.int32), spans.copy()
+    count = _number(np.frombuffer(text, np.uint8), different, numbers)
+    return [text[start:stop].decode() for start, stop in different[:count].tolist()], numbers
+
+
+@kernel
+def _number(text: Array, spans: Array, numbers: Array) -> int:
+    """Number the texts, with a hash table. Moves the different ones to the front of `spans`."""
+    size, count = 2 * len(spans) + 1, 0
+    table = np.zeros(size, np.int32)  # numbers from 1, and 0 where free
+    for i in range(len(spans)):
+        start, stop, code = spans[i, 0], spans[i, 1], 0
+        for at in range(start, stop):
+            code = code * 1_000_003 + _byte(text, at, stop)
+        slot = (code * 0x2545F4914F6CDD1D >> 33 & 0x7FFFFFFF) * size >> 31
+        while table[slot] and not _same(text, start, stop, spans, table[slot] - 1):
+            slot = slot + 1 if slot + 1 < size else 0
+        if not table[slot]:
+            spans[count, 0], spans[count, 1] = start, stop
+            table[slot] = count = count + 1
+        numbers[i] = table[slot] - 1
+    return count
+
+
+@part
+def _same(text: Array, start: int, stop: int, spans: Array, other: int) -> bool:
+    shift, at = spans[other, 0] - start, start
+    if spans[other, 1] != stop + shift:
+        return False
+    while at < stop and text[np.uint64(at)] == text[np.uint64(at + shift)]:
+        at += 1
+    return at == stop
+
+
+@kernel
+def _read(text: Array, places: Array, keys: Array, most_bytes: int, rows: Array) -> bool:
+    for i in range(len(places)):
+        place, row = places[i], rows[i]
+        at, end = _past_space(text, place.value, place.value_end), place.value_end
+        row.name[0], row.name[1], row.epoch = place.key, place.key_end, math.nan
+        seen, mark = 0, ord("{")
+        while at != _REFUSED and _byte(text, at, end) == mark:
+            at, field = _key(text, _past_space(text, at + 1, end), end, keys)
+            if at == _REFUSED or (field != _OTHER and seen >> field & 1):
+                return False
+            at, seen, mark = _value(text, at, end, field, row), seen | 1 << field, ord(",")
+        closed = at != _REFUSED and _byte(text, at, end) == ord("}")
+        if not closed or _past_space(text, at + 1, end) != end or end - place.value > most_bytes:
+            return False
+        if not seen >> _TS & 1 or seen >> _FLOW & 1 == seen >> _TOTAL & 1:
+            return False
+    return True
+
+
+@part
+def _key(text: Array, at: int, end: int, keys: Array) -> tuple[int, int]:
+    """Where the value of the key that stands here starts, and which field that is."""
+    quote, field = _closing_quote(text, at, end, 0x7E), _OTHER
+    if quote == _REFUSED:
+        return _REFUSED, field
+    for known in range(len(keys) if quote - at <= keys.shape[1] else 0):
+        i = 0
+        while at + i < quote and text[np.uint64(at + 1 + i)] == keys[known, i]:
+            i += 1
+        if at + i == quote:
+            field = known
+    colon = _past_space(text, quote + 1, end)
+    if _byte(text, colon, end) != ord(":"):
+        return _REFUSED, field
+    return _past_space(text, colon + 1, end), field
+
+
+@part
+def _value(text: Array, at: int, end: int, field: int, row: Record) -> int:
+    """Put a field's value in the row, and return where the next mark is."""
+    first, stop = _byte(text, at, end), _REFUSED
+    if first == ord('"') and field in (_SENSOR, _TS, _OTHER):
+        quote = _closing_quote(text, at, end, 0xFF if field == _SENSOR else 0x7E)
+        if field != _OTHER:
+            span = row.name if field == _SENSOR else row.time
+            span[0], span[1] = at + 1, quote
+        stop = _REFUSED if quote == _REFUSED else quote + 1
+    elif first == ord("n") and field not in (_SENSOR, _TS, _TOTAL):
+        rest = _byte(text, at + 1, end), _byte(text, at + 2, end), _byte(text, at + 3, end)
+        stop = at + 4 if rest == (ord("u"), ord("l"), ord("l")) else _REFUSED
+        row.value = math.nan if field == _FLOW else row.value
+    elif field not in (_SENSOR, _UNIT, _QUALITY):
+        stop, number = _decimal(text, at, end)
+        if field == _TS:
+            row.epoch = number
+        elif field != _OTHER:
+            row.value, row.is_total = number, field == _TOTAL
+    return _REFUSED if stop == _REFUSED else _past_space(text, stop, end)
+
+
+@part
+def _decimal(text: Array, at: int, end: int) -> tuple[int, float]:
+    """What follows the number that stands here, and the number."""
+    negative = _byte(text, at, end) == ord("-")
+    first = at = at + negative
+    digits, point, scale = 0.0, 0, 1.0
+    while True:
+        byte = _byte(text, at, end)
+        if ord("0") <= byte <= ord("9"):
+            digits, scale = digits * 10 + (byte - ord("0")), scale * 10 if point else scale
+        elif byte == ord(".") and not point:
+            point = at
+        else:
+            break
+        at += 1
+    whole = (point if point else at) - first
+    misspelled = whole == 0 or point == at - 1 or (whole > 1 and text[first] == ord("0"))
+    if misspelled or at - first - (point > 0) > EXACT_DIGITS or (negative and digits == 0):
+        return _REFUSED, 0.0
+    return at, -digits / scale if negative else digits / scale
+
+
+@part
+def _closing_quote(text: Array, at: int, end: int, highest: int) -> int:
+    byte = _byte(text, at, end)
+    if byte != ord('"'):
+        return _REFUSED
+    while True:
+        at += 1
+        byte = _byte(text, at, end)
+        if byte == ord('"'):
+            return at
+        if not ord(" ") <= byte <= highest or byte == ord("\\"):
+            return _REFUSED
+
+
+@part
+def _past_space(text: Array, at: int, end: int) -> int:
+    while _byte(text, at, end) == ord(" ") or _byte(text, at, end) == ord("\n"):
+        at += 1
+    return at
+
+
+@part
+def _byte(text: Array, at: int, end: int) -> int:
+    """0 from the end on, which nothing accepts."""
+    return int(np.int64(text[np.uint64(at)])) if at < end else 0
