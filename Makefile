@@ -5,6 +5,9 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --native-tls --python $(BIN)/python
 WARM_UP := $(BIN)/python -c 'from streamd.engine import warm_up; warm_up()'
 
+# uv leaves it to Python to write bytecode, without which every start takes twice as long.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint soak broker bench config clean
 
 demo: .venv/.demo

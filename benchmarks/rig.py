@@ -98,6 +98,7 @@ class Rig:
     async def daemon(self) -> AsyncIterator[Daemon]:
         """Start the daemon, and wait until it is ready."""
         environment = {k: v for k, v in os.environ.items() if not k.startswith("STREAMD_")}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # pip would have written it
         for section, table in self._tables.items():
             environment |= {f"STREAMD_{section}__{k}".upper(): str(v) for k, v in table.items()}
         log = self.kafka.folder / "daemon.log"

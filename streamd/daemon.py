@@ -1,13 +1,11 @@
 """`streamd run`: the group, the partitions and the HTTP server, from start to stop."""
 
 import asyncio
-import gc
 import logging
 import os
 import signal
 import sys
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from aiokafka import AIOKafkaClient, TopicPartition
@@ -22,17 +20,14 @@ from streamd.kafka.group import Group
 from streamd.kafka.partition import Partition
 from streamd.kafka.reader import Reader
 from streamd.kafka.tenure import Shared
+from streamd.kafka.turns import Turns
 from streamd.metrics import Metrics
 from streamd.web import server
 
 log = logging.getLogger(__name__)
 
-ENGINE_THREADS = 2
-"""They share the GIL, so more would add no speed. Two let one long task hold up nobody else."""
 SWITCH_INTERVAL_S = 0.001
 """The event loop waits this long for the GIL after each system call. Python's default is 5 ms."""
-YOUNG_OBJECTS = 50_000
-"""Allocations between garbage collections: more than a fetch makes, and lets go of again."""
 RETRY_S = 2.0
 WATCH_EVERY_S = 1.0
 RECLAIM_AFTER_S = 5.0
@@ -47,7 +42,6 @@ def run(settings: Settings) -> None:
     client.connection(settings)  # an unreadable secret or certificate is refused at once,
     Engine(settings)  # and so is a model that cannot be built
     sys.setswitchinterval(SWITCH_INTERVAL_S)
-    gc.set_threshold(YOUNG_OBJECTS)
     daemon = Daemon(settings)
     asyncio.run(daemon.run())
     if daemon.compiling:
@@ -65,7 +59,7 @@ class Daemon:
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._metrics = settings, Metrics(settings)
-        self._threads = ThreadPoolExecutor(ENGINE_THREADS, thread_name_prefix="engine")
+        self._turns = Turns()
         self._stopping = asyncio.Event()
         self._problem: str | None = "starting"
         self.compiling = False
@@ -115,7 +109,7 @@ class Daemon:
             serving.cancel()
             await asyncio.wait([serving])
             await http.stop()
-            self._threads.shutdown(wait=False, cancel_futures=True)
+            self._turns.close()
         log.info("stopped")
 
     def _on_signal(self) -> None:
@@ -142,16 +136,16 @@ class Daemon:
     async def _warm_up(self) -> None:
         """Before joining, so that an instance that must compile takes no partitions meanwhile."""
         self._problem, self.compiling = "compiling kernels", True
-        await asyncio.get_running_loop().run_in_executor(self._threads, warm_up)
+        await self._turns.take(warm_up)
         self.compiling = False
-        gc.freeze()
+        memory.settle()
 
     async def _be_member(self) -> None:
         settings = self._settings
         self._problem = "joining the group"
         group = Group(settings, self._assign)
         reader = Reader(AIOKafkaClient(**client.connection(settings)))
-        self._shared = Shared(settings, self._metrics, group, reader, self._threads, self._stopping)
+        self._shared = Shared(settings, self._metrics, group, reader, self._turns, self._stopping)
         tasks = []
         try:
             await reader.client.bootstrap()

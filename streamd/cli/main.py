@@ -1,5 +1,6 @@
 """The `streamd` command."""
 
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -22,6 +23,8 @@ COMMANDS = {
     "check": "check",
 }
 """Each command's module. Its `command` is a function, or a Typer app with subcommands."""
+YOUNG_OBJECTS = 100_000
+"""Allocations between garbage collections. Python's 700 slows the imports, and then each batch."""
 
 
 def _version(asked: bool) -> None:
@@ -52,6 +55,7 @@ def build(first_argument: str = "") -> typer.Typer:
 
 
 def main() -> None:
+    gc.set_threshold(YOUNG_OBJECTS)
     try:
         build(*sys.argv[1:2])(prog_name="streamd")
     except StreamdError as error:

@@ -13,7 +13,14 @@ def trim() -> None:
         _malloc_trim(0)
 
 
+def settle() -> None:
+    """Hide what is here to stay from the collector: walking 10,000 meters stalls every alert."""
+    gc.collect()
+    gc.freeze()
+    trim()
+
+
 def reclaim() -> None:
     """Free an engine that is done with. The traceback that ended its work holds it in a cycle."""
-    gc.collect()
-    trim()
+    gc.unfreeze()
+    settle()

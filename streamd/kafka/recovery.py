@@ -10,7 +10,7 @@ from streamd.ingest.refusal import Refusal
 from streamd.kafka import faults
 from streamd.kafka.control import Prime
 from streamd.kafka.inbox import Inbox
-from streamd.kafka.memory import trim
+from streamd.kafka.memory import settle
 from streamd.kafka.outlet import Output
 from streamd.kafka.processor import Processor
 from streamd.kafka.records import Checkpoint, Entry, Notices
@@ -81,7 +81,7 @@ def _restore(tenure: Tenure, stored: Stored) -> Engine:
     engine = Engine.restore(tenure.settings, stored.engine)
     tenure.state.verify(stored.checkpoint, stored.engine)
     stored.engine.clear()
-    trim()
+    settle()
     return engine
 
 

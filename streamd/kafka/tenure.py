@@ -5,7 +5,6 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -18,6 +17,7 @@ from streamd.kafka.group import Group
 from streamd.kafka.outlet import Outlet
 from streamd.kafka.reader import Reader
 from streamd.kafka.statelog import StateLog
+from streamd.kafka.turns import Turns
 from streamd.metrics import Metrics
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ class Shared:
     group: Group
     reader: Reader
     """For requests that are answered at once."""
-    threads: Executor
+    turns: Turns
     stopping: asyncio.Event
     checkpointing: asyncio.Lock = field(default_factory=asyncio.Lock)
     """A checkpoint is held in memory until it is written, so only one is made at a time."""
@@ -78,10 +78,9 @@ class Tenure:
             with self.engine_lock:
                 return function(*arguments)
 
-        threads = None if now else self.shared.threads
         self._computing = True
         try:
-            return await asyncio.get_running_loop().run_in_executor(threads, locked)
+            return await (asyncio.to_thread(locked) if now else self.shared.turns.take(locked))
         finally:
             self._computing, self._computed_at = False, time.monotonic()
 
