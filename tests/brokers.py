@@ -4,10 +4,13 @@ import json
 import os
 import socket
 import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
-from scripts.broker import Kafka, missing_tools
+from scripts.broker import HOST, Kafka, missing_tools
 from streamd.config import Settings
 from streamd.config.settings import merge
 from streamd.kafka.topics import ROLES
@@ -22,6 +25,14 @@ BRISK = {
 """Housekeeping that a test can wait for."""
 QUICK_RETURN = {"broker.heartbeat.interval.ms": 500, "broker.session.timeout.ms": 4000}
 """A node that was killed may register again only once its old session has run out."""
+REPLICATED = {
+    "offsets.topic.replication.factor": 3,
+    "transaction.state.log.replication.factor": 3,
+    "transaction.state.log.min.isr": 2,
+    "transaction.state.log.num.partitions": 3,
+    "min.insync.replicas": 2,
+    "leader.imbalance.check.interval.seconds": 2,  # a node that is back soon leads again
+}
 
 
 def require_apache():
@@ -35,6 +46,22 @@ def private_kafka(properties=None, **options):
     """A broker for one test to stop, kill and restart. `with` starts it and clears it away."""
     require_apache()
     return Kafka(BRISK | QUICK_RETURN | (properties or {}), **options)
+
+
+@contextmanager
+def cluster():
+    """Three running `nodes`, of which any one may be away."""
+    nodes = [private_kafka(REPLICATED | {"node.id": number}) for number in (1, 2, 3)]
+    voters = [f"{n.properties['node.id']}@{HOST}:{n.ports['CONTROLLER']}" for n in nodes]
+    try:
+        for node in nodes:
+            node.properties["controller.quorum.voters"] = ",".join(voters)
+        with ThreadPoolExecutor(len(nodes)) as threads:  # none is ready without a quorum
+            list(threads.map(Kafka.start, nodes))
+        yield SimpleNamespace(address=",".join(n.address for n in nodes), apache=True, nodes=nodes)
+    finally:
+        for node in nodes:
+            node.close()
 
 
 def isolated(address, **sections):

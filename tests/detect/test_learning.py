@@ -1,0 +1,97 @@
+"""What the detectors learn as a day closes, against the plain equations."""
+
+import copy
+
+import numpy as np
+import pytest
+
+from streamd.detect import baseline, calibration, normal, ticks
+from streamd.detect.arrays import smooth
+from tests.engine.zones import cut, engine, when, without, zone
+
+
+@pytest.fixture
+def evening():
+    """A meter's baseline and live record at the end of a day with a gap and a brief burst."""
+    readings = without(zone(23), when(21, 3), when(21, 7))
+    readings.value[(readings.ts >= when(21, 14)) & (readings.ts < when(21, 15))] *= 2.5
+    meters = engine()
+    meters.process(cut(readings, when(22))[0])
+    meter = meters._meters[0]
+    return meter.watch.baseline, meter.lives, meter.today
+
+
+def errors_of(live):
+    places = ticks.places(live, live["first_tick"], live["first_tick"] + 288)
+    error = (live["error"] - live["explained"] * live["lasting"])[places]
+    error = np.where(live["inverse"][places] > 0, error, np.nan)
+    return np.append(error, [np.nan] * (288 - len(error))).astype(np.float64)
+
+
+def moved(old, target, gain):
+    return np.where(np.isnan(target), old, old + gain * (target - old))
+
+
+def test_normal_flow_and_its_usual_error(evening):
+    learner, lives, day = evening
+    old, before, error = copy.deepcopy(learner.normal), lives[0].copy(), errors_of(lives[0])
+    learner.close_day(lives, day)
+
+    size = np.maximum(old.size, normal.SMALLEST_SIZE * old.level)
+    clipped = error.clip(-normal.CLIP_SIZES * size, normal.CLIP_SIZES * size)
+    assert np.isnan(error).any() and (abs(clipped) < abs(error)).any()
+    seen = smooth(clipped, 2) + old.carried
+    known = ~np.isnan(seen)
+    rise = (seen[known].mean() + np.average(seen[known], weights=size[known] ** -2)) / 2
+    peak = max(np.nanmax(error + before["normal"][:288]), baseline.PEAK_DECAY * before["peak_flow"])
+    new = learner.normal
+    np.testing.assert_allclose(new.size, moved(old.size, smooth(abs(clipped), 6), normal.SIZE_GAIN))
+    assert new.level == pytest.approx(old.level + normal.LEVEL_GAIN * rise)
+    assert lives[0]["peak_flow"] == pytest.approx(peak)
+    draws = [draw[1:3] for draw in learner.routine.draws if draw[0] == day.date.toordinal()]
+    assert draws[0] == [14 * 12, 15 * 12]
+
+
+@pytest.mark.parametrize("hours", [-1, 0, 1])
+def test_shapes_follow_flow_that_has_moved_by_an_hour(evening, hours):
+    learner, _, day = evening
+    flow = learner.normal.flow(day.weekday)
+    noise = np.random.default_rng(0).normal(0, 1, 288) * learner.normal.size
+    assert learner.normal.learn(day, np.roll(flow, 12 * hours) - flow + noise, True) == hours
+
+
+def test_the_windows_scales_fits_and_limits(evening):
+    learner, lives, day = evening
+    old, learned = lives[0].copy(), learner.calibration
+    learner.close_day(lives, day)
+    live = lives[0]
+    steps = old["step_sum"] / np.where(old["step_count"], old["step_count"], np.nan)
+    least = calibration.SMALLEST_SCALE * old["mean_flow"]
+    seen = np.maximum([smooth(row, 1) for row in steps], least)
+    gain = max(calibration.SCALE_GAIN, 1 / learned.days)
+    np.testing.assert_allclose(live["scale"], moved(old["scale"], seen, gain), rtol=1e-6)
+    days = calibration.FIT_PRIOR_DAYS
+    prior = days * np.array([[1, 0, calibration.DAY_BEFORE_PRIOR], [0, 1, 0]])
+    for fit, equations in zip(live["fit"], calibration.FIT_MEMORY * old["moments"], strict=True):
+        equations += prior
+        np.testing.assert_allclose(fit, np.linalg.solve(equations[:, :2], equations[:, 2]), 1e-5)
+
+    count = learned.tail_days
+    np.testing.assert_array_equal(learned.maxima[:, count - 1], old["highest"])
+    quartile = np.sort(learned.maxima[:, :count])[:, int(0.75 * (count - 1) + 0.5)]
+    tail = np.maximum((count * quartile + 3 * 2.5) / (count + 3), 1)
+    learned.open_day(lives, 22, 1.5)
+    limits = calibration.THRESHOLD * 12**calibration.FINER_TICKS * (1 + 21 / 22**1.5) * 1.5 * tail
+    np.testing.assert_allclose(live["limit"], limits, rtol=1e-6)
+    assert not (live["step_sum"].any() or live["step_count"].any() or live["highest"].any())
+
+
+def test_a_days_plan_is_normal_flow_by_tick(evening):
+    learner, lives, day = evening
+    learner.open_day(lives, day)
+    live, flow = lives[0], learner.normal.flow(day.weekday)
+    size = np.maximum(learner.normal.size, normal.SMALLEST_SIZE * flow.mean())
+    assert live["mean_flow"] == pytest.approx(flow.mean())
+    np.testing.assert_allclose(live["normal"][:288], flow, rtol=1e-6)
+    np.testing.assert_allclose(live["size"][:288], size, rtol=1e-6)
+    np.testing.assert_array_equal(live["hour"][:288], np.arange(288) // 12)
