@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+ROUNDS = 3
+"""A shared machine changes its speed from minute to minute, so rates are medians of this many."""
+
 
 class Figure(NamedTuple):
     what: str

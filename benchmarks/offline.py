@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import fleet
-from benchmarks.figures import Figure, at_least, at_most
+from benchmarks.figures import ROUNDS, Figure, at_least, at_most
 from streamd.config import Settings
 from streamd.engine import Engine
 from streamd.ingest.batch import Batch
@@ -28,11 +28,15 @@ GROWING_METERS, GROWING_DAYS = 16, 28
 
 def replay(scale: float) -> list[Figure]:
     meters, days = max(round(REPLAY_METERS * scale), 1), REPLAY_DAYS
-    _replay_rate(1, days)  # start-up: imports and kernels
-    base = _replay_rate(meters, days)
-    figures = [at_least(f"`replay`, {meters} meters for {days} days", base, 500_000, "/s", 0)]
-    for what, size in (("meters", (10 * meters, days)), ("days", (meters, 10 * days))):
-        cost = base / _replay_rate(*size)
+    sizes = (meters, days), (10 * meters, days), (meters, 10 * days)
+    with tempfile.TemporaryDirectory() as folder:
+        files = [_csv(Path(folder), *size) for size in sizes]
+        _replay_rate(files[0])  # start-up: imports and kernels
+        base, *larger = np.array([list(map(_replay_rate, files)) for _ in range(ROUNDS)]).T
+    what = f"`replay`, {meters} meters for {days} days"
+    figures = [at_least(what, np.median(base), 500_000, "/s", 0)]
+    for what, rates in zip(("meters", "days"), larger, strict=True):
+        cost = np.median(base / rates)
         figures.append(at_most(f"its cost a reading at ten times the {what}", cost, FLAT, "×", 2))
     return figures
 
@@ -80,11 +84,9 @@ def _output_bytes(engine: Engine, batch: Batch) -> int:
     return sum(len(encode(message)) for message in engine.process(batch))
 
 
-def _replay_rate(meters: int, days: int) -> float:
+def _replay_rate(file: Path) -> float:
     """Readings a second of wall time, from opening a long CSV file to the last message written."""
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "flows.csv")
-        _write_csv(file, meters, days)
         started = time.perf_counter()
         files = open_files([file], Settings())
         engine = Engine(files.settings)
@@ -92,7 +94,8 @@ def _replay_rate(meters: int, days: int) -> float:
         return tally.readings / (time.perf_counter() - started)
 
 
-def _write_csv(file: Path, meters: int, days: int) -> None:
+def _csv(folder: Path, meters: int, days: int) -> Path:
+    file = folder / f"{meters}-{days}.csv"
     with file.open("w") as out:
         out.write("sensor,ts,flow\n")
         for start_ms in range(fleet.MIDNIGHT_MS - days * DAY_MS, fleet.MIDNIGHT_MS, DAY_MS):
@@ -100,3 +103,4 @@ def _write_csv(file: Path, meters: int, days: int) -> None:
             times = np.datetime_as_string(batch.ts.astype("datetime64[ms]"), "s", "UTC")
             rows = zip(batch.meter.tolist(), times.tolist(), batch.value.tolist(), strict=True)
             out.writelines(f"{batch.names[meter]},{ts},{flow}\n" for meter, ts, flow in rows)
+    return file

@@ -1,24 +1,58 @@
 """Start-up, recovery, and a whole day of readings as fast as each contender can take them."""
 
-import statistics
 import subprocess
 import sys
+from statistics import median
+from typing import NamedTuple
 
 from benchmarks import fleet
-from benchmarks.figures import Figure, at_least, at_most
+from benchmarks.figures import ROUNDS, Figure, at_least, at_most
 from benchmarks.rig import PATIENCE_S, Rig
 from scripts.broker import Kafka
 from streamd.kafka.writer import Writer
 from streamd.offline.simulator import DAY_MS
 
 METERS = 1000
-STARTS = 3
+
+
+class Round(NamedTuple):
+    """The contenders' readings a CPU-second, and what else streamd showed."""
+
+    ours: float
+    quix: float
+    bare: float
+    ready_s: float
+    memory_mb: float
+    state_mb: float
 
 
 async def run(kafka: Kafka, scale: float) -> list[Figure]:
     start_s, empty_mb = await _start_empty(kafka)
-    rig = Rig(kafka, meters := max(round(METERS * scale), 6))
-    day = fleet.batch(meters, fleet.WARM_UNTIL_MS, fleet.WARM_UNTIL_MS + DAY_MS)
+    meters = max(round(METERS * scale), 6)
+    rounds = [await _round(Rig(kafka, meters)) for _ in range(ROUNDS)]
+    ours, quix, bare, ready_s, memory_mb, state_mb = map(median, zip(*rounds, strict=True))
+    return [
+        Figure(f"readings a CPU-second, a day of {meters:,} meters: streamd", f"{ours:,.0f}"),
+        Figure("the same: Quix Streams with a moving average", f"{quix:,.0f}"),
+        Figure("the same: bare aiokafka with msgspec", f"{bare:,.0f}"),
+        at_least("streamd against Quix Streams", median(r.ours / r.quix for r in rounds), 3, "×"),
+        at_least(
+            "streamd against bare aiokafka",
+            median(100 * r.ours / r.bare for r in rounds),
+            30,
+            "%",
+            0,
+        ),
+        at_most("start to ready, kernels cached", start_s, 3, " s"),
+        at_most(f"start to ready, recovering {meters:,} meters", ready_s, 20, " s"),
+        Figure("memory with no meters", f"{empty_mb:,.0f} MB"),
+        Figure(f"memory with {meters:,} meters, after that backlog", f"{memory_mb:,.0f} MB"),
+        Figure("state topic a meter, compacted, on disk", f"{state_mb / meters:.2f} MB"),
+    ]
+
+
+async def _round(rig: Rig) -> Round:
+    day = fleet.batch(rig.meters, fleet.WARM_UNTIL_MS, fleet.WARM_UNTIL_MS + DAY_MS)
     async with rig.open():
         state_mb = rig.state_mb()
         async with rig.daemon() as daemon:
@@ -31,33 +65,23 @@ async def run(kafka: Kafka, scale: float) -> list[Figure]:
             await rig.caught_up(daemon)
             memory_mb = daemon.memory_mb()
             ours = len(day) / (daemon.stop() - before_s)
-        if await rig.published("reports") != meters or await rig.published("rejected"):
+        if await rig.published("reports") != rig.meters or await rig.published("rejected"):
             raise RuntimeError("the daemon did not close one day for each meter")
-        quix, bare = (len(day) / _rival(name, rig, len(day)) for name in ("quix", "aiokafka"))
-    return [
-        Figure(f"readings a CPU-second, a day of {meters:,} meters: streamd", f"{ours:,.0f}"),
-        Figure("the same: Quix Streams with a moving average", f"{quix:,.0f}"),
-        Figure("the same: bare aiokafka with msgspec", f"{bare:,.0f}"),
-        at_least("streamd against Quix Streams", ours / quix, 3, "×"),
-        at_least("streamd against bare aiokafka", 100 * ours / bare, 30, "%", 0),
-        at_most("start to ready, kernels cached", start_s, 3, " s"),
-        at_most(f"start to ready, recovering {meters:,} meters", daemon.ready_s, 20, " s"),
-        Figure("memory with no meters", f"{empty_mb:,.0f} MB"),
-        Figure(f"memory with {meters:,} meters, after that backlog", f"{memory_mb:,.0f} MB"),
-        Figure("state topic a meter, compacted, on disk", f"{state_mb / meters:.2f} MB"),
-    ]
+        bare, quix = (len(day) / _rival(name, rig, len(day)) for name in ("aiokafka", "quix"))
+    print(f"  streamd {ours:,.0f}, Quix {quix:,.0f}, aiokafka {bare:,.0f}", file=sys.stderr)
+    return Round(ours, quix, bare, daemon.ready_s, memory_mb, state_mb)
 
 
 async def _start_empty(kafka: Kafka) -> tuple[float, float]:
     """The median time to be ready, after one start to warm the caches; and the memory then."""
     rig, times = Rig(kafka, 0), []
     async with rig.open():
-        for _ in range(1 + STARTS):
+        for _ in range(1 + ROUNDS):
             async with rig.daemon() as daemon:
                 times.append(daemon.ready_s)
                 memory_mb = daemon.memory_mb()
                 daemon.stop()
-    return statistics.median(times[1:]), memory_mb
+    return median(times[1:]), memory_mb
 
 
 def _rival(name: str, rig: Rig, readings: int) -> float:

@@ -13,6 +13,8 @@ from streamd.errors import StreamdError
 from streamd.ingest.batch import Batch
 from streamd.messages import STREAMS, Alert, Message, Rejected, encode
 
+WRITE_BYTES = 1 << 18
+
 
 @dataclass
 class Tally:
@@ -43,7 +45,8 @@ def replay(
     try:
         out.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
-            files = {s: stack.enter_context((out / f"{s}.jsonl").open("wb")) for s in STREAMS}
+            paths = {stream: out / f"{stream}.jsonl" for stream in STREAMS}
+            files = {s: stack.enter_context(paths[s].open("wb", WRITE_BYTES)) for s in STREAMS}
             for batch in batches:
                 batch.clock = np.full(len(batch), now_ms)
                 messages = engine.process(batch)
