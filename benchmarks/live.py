@@ -26,6 +26,8 @@ EVENING_MS = fleet.MIDNIGHT_MS - 30 * MINUTE_MS
 EVENING_BURSTS, MIDNIGHT_BURSTS = 19, 97
 """One meter in so many has a burst."""
 MIDNIGHT_SPACING_S = 0.01
+CHECKPOINT_S = 60
+"""So that the timed minute has a checkpoint of every partition."""
 
 
 class Evening:
@@ -125,7 +127,7 @@ class Evening:
 
 async def run(kafka: Kafka, scale: float) -> list[Figure]:
     fleet.bursts(EVENING_MS), fleet.bursts(fleet.closing()[0])  # slow, so before the clients start
-    rig = Rig(kafka, max(round(METERS * scale), 6))
+    rig = Rig(kafka, max(round(METERS * scale), 6), daemon={"checkpoint_every": CHECKPOINT_S})
     writer, producer = Writer(rig.settings), AIOKafkaProducer(**client.connection(rig.settings))
     async with rig.open(), rig.daemon() as daemon, producer:
         await writer.start()

@@ -8,6 +8,7 @@ import time
 import uuid
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,7 @@ class Daemon:
 class Rig:
     """Default settings, but for names of its own, and no `silent` alerts: its clock is in 2025."""
 
-    def __init__(self, kafka: Kafka, meters: int) -> None:
+    def __init__(self, kafka: Kafka, meters: int, **tables: Any) -> None:
         self.kafka, self.meters = kafka, meters
         prefix = f"bench-{uuid.uuid4().hex[:8]}"
         self._tables: dict[str, Any] = {
@@ -73,6 +74,7 @@ class Rig:
             "topics": {role: f"{prefix}.{role}" for role in topics.named(Settings())},
             "http": {"port": free_port()},
             "defaults": {"silent_after": 0},
+            **tables,
         }
         self.settings = Settings(**self._tables)
         self._reader: Reader
@@ -150,8 +152,8 @@ class Rig:
         await log.open()
         meters: Iterable[int] = range(number, self.meters, self.settings.kafka.partitions)
         records = log.prepare(fleet.records(meters), offset=0, entries=0)
-        records.appendleft(log.record("progress", Progress()))
-        await log.write_checkpoint(records)
+        progress = log.record("progress", Progress())
+        await log.write_checkpoint(chain([progress], records), asyncio.to_thread)
         await log.close()
 
     async def _ends(self, role: str) -> dict[TopicPartition, int]:

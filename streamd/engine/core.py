@@ -12,6 +12,7 @@ from streamd.config import Settings
 from streamd.config.base import format_duration
 from streamd.detect import judging, silent
 from streamd.engine import priming, records, viewing
+from streamd.engine.changes import Changes
 from streamd.engine.drive import drive
 from streamd.engine.meter import Meter, Shared
 from streamd.engine.views import MeterDetail, MeterSummary, Trace
@@ -40,7 +41,7 @@ class Engine:
         self._table = self._shared.table
         self._rows: dict[str, int] = {}
         self._meters: dict[int, Meter] = {}
-        self._deleted: list[str] = []
+        self._changes = Changes(self._shared, self._meters)
 
     def __contains__(self, name: str) -> bool:
         return name in self._rows
@@ -133,16 +134,11 @@ class Engine:
         return viewing.detail(meter) if meter else None
 
     def changes(self) -> Iterator[records.Change]:
-        """The state records that have changed since the last call. None deletes a key."""
-        deleted, self._deleted = self._deleted, []
-        yield from zip(deleted, repeat(None))
-        weather = self._shared.weather
-        changed, weather.changed = weather.changed, set()
-        yield from records.of_weather(weather, changed)
-        for row in np.flatnonzero(self._table.touched).tolist():
-            meter = self._meters[row]
-            yield from records.of_meter(meter, model=meter.model_changed, dates=meter.changed_days)
-            meter.model_changed, meter.changed_days, self._table.touched[row] = False, set(), False
+        """The state records that have changed since the last call. None deletes a key.
+
+        They are as of this call, though the engine may be used while they are being read.
+        """
+        return self._changes.take()
 
     def snapshot(self) -> dict[str, bytes]:
         """All the state records."""
@@ -172,7 +168,7 @@ class Engine:
             records.load(meter, stored, live)
             self._table.touched[meter.row] = bool(meter.changed_days)
         elif meter.settings.relearn:
-            self._deleted += [key for key, _ in stored.records.values()]
+            self._changes.deleted += [key for key, _ in stored.records.values()]
             self.prime(priming.readings_of(meter.name, stored, live, meter.settings))
             meter = self._touch(meter.name)
             meter.watch.incidents.restore(live["incidents"])
@@ -202,7 +198,7 @@ class Engine:
                 self._add(name)
             rows = self._rows_of(batch)
             refused = too_many_meters(batch, rows, limit)
-        self._table.touched[rows[rows >= 0] if refused else rows] = True
+        self._changes.touch(rows[rows >= 0] if refused else rows)
         return rows, refused
 
     def _room(self) -> int:
@@ -218,12 +214,12 @@ class Engine:
         return self._meters[row]
 
     def _remove(self, meter: Meter) -> None:
-        self._deleted += records.keys_of(meter)
+        self._changes.deleted += records.keys_of(meter)
         del self._rows[meter.name], self._meters[meter.row]
         self._table.remove(meter.row)
 
     def _touch(self, name: str) -> Meter:
-        self._table.touched[self._rows[name]] = True
+        self._changes.touch([self._rows[name]])
         return self._meters[self._rows[name]]
 
     def _shown(self, name: str) -> Meter | None:

@@ -1,9 +1,10 @@
-"""When a partition is checkpointed. Readings go on while the records are written."""
+"""When a partition is checkpointed. Readings go on while the records are packed and written."""
 
 import asyncio
 import logging
 import time
-from collections import deque
+from collections.abc import Iterator
+from functools import partial
 
 from streamd.kafka.memory import trim
 from streamd.kafka.processor import Processor
@@ -21,7 +22,7 @@ class Checkpoints:
 
     def __init__(self, tenure: Tenure, processor: Processor, age_s: float) -> None:
         self._tenure, self._processor = tenure, processor
-        self._progress, self._lock = tenure.outlet.progress, tenure.shared.checkpointing
+        self._progress, self._under_way = tenure.outlet.progress, tenure.shared.checkpoints
         self._every_s = tenure.settings.daemon.checkpoint_every
         # By the last one's age, so that an instance that keeps dying young still makes them.
         self._due = time.monotonic() + max(0, self._every_s - age_s)
@@ -41,42 +42,38 @@ class Checkpoints:
             await self._finish()
         processor = self._processor
         quiet = not processor.backlog.ahead and (not processor.pressed or self.overdue)
-        if time.monotonic() >= self._due and quiet and not (self._writing or self._lock.locked()):
-            await self._begin()
+        if time.monotonic() >= self._due and quiet and not (self._writing or self._under_way):
+            self._begin()
 
     async def last(self) -> None:
-        """Make one now, and wait for it."""
+        """Make one as soon as can be, and wait for it."""
         await self._finish()
-        await self._begin()
+        while self._under_way:  # all at once would be no quicker, and none might end in time
+            await asyncio.wait(self._under_way)
+        self._begin()
         await self._finish()
 
     def cancel(self) -> None:
         if self._writing:
             self._writing.cancel()
 
-    async def _begin(self) -> None:
+    def _begin(self) -> None:
         self._due = time.monotonic() + self._every_s
         point = self._progress.offset, self._progress.entries
         if point == self._last:
             return
         self._last = point
-        await self._lock.acquire()
-        try:
-            started, engine = time.monotonic(), self._processor.engine
-            records = await self._tenure.compute(
-                lambda: self._tenure.state.prepare(engine.changes(), *point)
-            )
-        except BaseException:
-            self._lock.release()
-            raise
-        self._writing = asyncio.create_task(self._write(records, point[0], started))
-        self._writing.add_done_callback(lambda task: self._lock.release())
+        changes = self._processor.engine.changes()
+        records = self._tenure.state.prepare(changes, *point)
+        self._writing = asyncio.create_task(self._write(records, point[0]))
+        self._under_way.add(self._writing)
+        self._writing.add_done_callback(self._under_way.discard)
 
-    async def _write(self, records: deque[Record], offset: int, started: float) -> int:
-        tenure, size = self._tenure, sum(len(value or b"") for _, _, value in records)
-        paused_s = round(time.monotonic() - started, 3)
-        tenure.say(logging.DEBUG, "writing a checkpoint", offset=offset, paused_s=paused_s)
-        await tenure.state.write_checkpoint(records)
+    async def _write(self, records: Iterator[Record], offset: int) -> int:
+        tenure, started = self._tenure, time.monotonic()
+        tenure.say(logging.DEBUG, "writing a checkpoint", offset=offset)
+        # Not in turn: behind every other partition's work, its transaction could time out.
+        size = await tenure.state.write_checkpoint(records, partial(tenure.compute, now=True))
         seconds = time.monotonic() - started
         await asyncio.to_thread(trim)
         tenure.shared.metrics.checkpoint_seconds.observe(seconds)

@@ -3,6 +3,7 @@
 import logging
 import time
 from dataclasses import dataclass
+from itertools import chain
 
 from streamd.engine import Engine
 from streamd.errors import StateError
@@ -120,11 +121,9 @@ async def _begin(tenure: Tenure, processor: Processor, inbox: Inbox) -> None:
     processor.backlog.offset = progress.offset = progress.reach = progress.met = start
     progress.ahead, progress.clocks, progress.faults = {}, [], []
     inbox.rewind()
-    changes = processor.engine.changes()
-    records = await tenure.compute(state.prepare, changes, start, progress.entries)
-    records.extendleft(state.record(*change) for change in inbox.changes())
-    records.appendleft(state.record("progress", progress))
-    await state.write_checkpoint(records)
+    own = [state.record(*change) for change in (("progress", progress), *inbox.changes())]
+    records = chain(own, state.prepare(processor.engine.changes(), start, progress.entries))
+    await state.write_checkpoint(records, tenure.compute)
 
 
 async def _begin_again(

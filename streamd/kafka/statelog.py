@@ -7,8 +7,7 @@ so that a long checkpoint does not hold up the small writes that alerts wait for
 
 import asyncio
 import time
-from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from aiokafka import TopicPartition
@@ -21,6 +20,8 @@ from streamd.kafka.records import Checkpoint, Entry, Progress, Waiting, pack, un
 from streamd.kafka.writer import Record, Writer
 
 LOAD_BYTES = 8 << 20
+LOT_BYTES = 1 << 20
+"""Of a checkpoint, packed at a time. Readings wait for that, some milliseconds."""
 SMALL_TIMEOUT_MS = 30_000
 """The longest that a dead instance's open transaction can hold up subscribers."""
 CHECKPOINT_TIMEOUT_MS = 600_000
@@ -114,16 +115,15 @@ class StateLog:
 
     def prepare(
         self, changes: Iterable[tuple[str, bytes | None]], offset: int, entries: int
-    ) -> deque[Record]:
-        """The next checkpoint's records. They must be written, or the log closed."""
-        records: deque[Record] = deque()
+    ) -> Iterator[Record]:
+        """The next checkpoint's records. They must all be written, or the log closed."""
         for key, value in changes:
             if value is None:
                 self._checksums.pop(key, None)
             else:
                 self._checksums[key] = _checksum(key, value)
-            records.append((self.partition, f"engine/{key}".encode(), value))
-        records += (self.record(f"journal/{n}", None) for n in range(self._entries, entries))
+            yield self.partition, f"engine/{key}".encode(), value
+        yield from (self.record(f"journal/{n}", None) for n in range(self._entries, entries))
         self._entries = entries
         marker = Checkpoint(
             topic=self._input,
@@ -133,17 +133,28 @@ class StateLog:
             digest=sum(self._checksums.values()),
             written_ms=time.time_ns() // 1_000_000,
         )
-        records.append(self.record("checkpoint", marker))
-        return records
+        yield self.record("checkpoint", marker)
 
-    async def write_checkpoint(self, records: deque[Record]) -> None:
-        """Write prepared records, letting go of each as it is sent."""
+    async def write_checkpoint(
+        self, records: Iterator[Record], run: Callable[..., Awaitable[list[Record]]]
+    ) -> int:
+        """Write prepared records, and return their size. `run` calls what packs them."""
+        size = 0
 
-        def drain() -> Iterator[Record]:
-            while records:
-                yield records.popleft()
+        def pack_lot() -> list[Record]:
+            nonlocal size
+            lot, full = [], size + LOT_BYTES
+            while size < full and (record := next(records, None)):
+                lot.append(record)
+                size += len(record[2] or b"")
+            return lot
 
-        await self._checkpoints.write(drain())
+        async def lots() -> AsyncIterator[list[Record]]:
+            while lot := await run(pack_lot):
+                yield lot
+
+        await self._checkpoints.write_lots(lots())
+        return size
 
 
 async def latest(reader: Reader, partition: TopicPartition) -> dict[str, bytes]:

@@ -35,10 +35,10 @@ class Shared:
     """For requests that are answered at once."""
     turns: Turns
     stopping: asyncio.Event
-    checkpointing: asyncio.Lock = field(default_factory=asyncio.Lock)
-    """A checkpoint is held in memory until it is written, so only one is made at a time."""
+    checkpoints: set[asyncio.Task[int]] = field(default_factory=set)
+    """The one that is being written, if any: they go one at a time, to spare the alerts."""
     loading: asyncio.Lock = field(default_factory=asyncio.Lock)
-    """Likewise, one partition's state is loaded at a time."""
+    """State is in memory twice while it is loaded, so one partition's is loaded at a time."""
 
 
 class Tenure:
@@ -53,7 +53,7 @@ class Tenure:
         self.outlet = Outlet(settings, number, self.state, shared.group, shared.metrics)
         self.feeds = Feeds(settings, number, shared.reader)
         self.engine_lock = threading.Lock()
-        self._computing = False
+        self._computing = 0
         self._computed_at = time.monotonic()
 
     async def __aenter__(self) -> "Tenure":
@@ -78,11 +78,11 @@ class Tenure:
             with self.engine_lock:
                 return function(*arguments)
 
-        self._computing = True
+        self._computing += 1
         try:
             return await (asyncio.to_thread(locked) if now else self.shared.turns.take(locked))
         finally:
-            self._computing, self._computed_at = False, time.monotonic()
+            self._computing, self._computed_at = self._computing - 1, time.monotonic()
 
     @property
     def idle_s(self) -> float:

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Iterable
+from collections.abc import AsyncIterable, AsyncIterator, Iterable
 from typing import Any, TypeAlias
 
 from aiokafka import AIOKafkaProducer, TopicPartition
@@ -40,15 +40,14 @@ class Writer:
 
     async def write(self, records: Iterable[Record]) -> None:
         """Return once the brokers have them all."""
-        if not self._transactional:
+        async with self._transaction():
             await self._send(records)
-            return
-        await self._producer.begin_transaction()
-        self._in_transaction = True
-        # aiokafka would commit a transaction whose batches had failed, so wait for them first.
-        await self._send(records)
-        self._in_transaction = False
-        await self._producer.commit_transaction()
+
+    async def write_lots(self, lots: AsyncIterable[Iterable[Record]]) -> None:
+        """The same, for more records than should be in memory at once."""
+        async with self._transaction():
+            async for records in lots:
+                await self._send(records)
 
     async def close(self) -> None:
         """Give up on anything unsent, quickly even if the brokers are away."""
@@ -64,6 +63,16 @@ class Writer:
             with contextlib.suppress(*client.FAILURES):
                 await asyncio.wait_for(producer._sender.close(), CLOSE_S)
             await producer.client.close()
+
+    @contextlib.asynccontextmanager
+    async def _transaction(self) -> AsyncIterator[None]:
+        if self._transactional:
+            await self._producer.begin_transaction()
+            self._in_transaction = True
+        yield  # aiokafka would commit though batches had failed, so the block must wait for them
+        if self._transactional:
+            self._in_transaction = False
+            await self._producer.commit_transaction()
 
     async def _send(self, records: Iterable[Record]) -> None:
         producer = self._producer

@@ -1,11 +1,14 @@
 """Stored state opens whole, or not at all."""
 
+import dataclasses
 import gzip
+from itertools import islice
 from pathlib import Path
 
 import msgspec
 import pytest
 
+from streamd.commands import Accept, Forget
 from streamd.config import Settings
 from streamd.engine import Engine
 from streamd.errors import StateError
@@ -55,6 +58,26 @@ def test_format_1_opens_and_goes_on():
 def test_a_spoilt_record_is_named(state, spoil, cause):
     with pytest.raises(StateError, match=cause):
         Engine.restore(settings(), state | {"model/a": spoil(state["model/a"])})
+
+
+@pytest.mark.parametrize("taken", [0, 1, 30, 50])
+def test_changes_are_as_of_the_call_whatever_happens_while_they_are_read(taken):
+    def named(batch, *names):
+        return [dataclasses.replace(batch, names=[name]) for name in names]
+
+    meters = engine(step="60m")
+    for batch in named(BEFORE, *"abcde"):
+        meters.process(batch)
+    then, changes = meters.snapshot(), meters.changes()
+    log = list(islice(changes, taken))
+    meters.apply(Forget(sensor="b"))
+    meters.apply(Accept(sensor="c"))
+    meters.prime(*named(AFTER, "d"))
+    for batch in named(AFTER, "a", "e", "new"):
+        meters.process(batch)
+    assert dict([*log, *changes]) == then
+    now = then | dict(meters.changes())
+    assert {key: record for key, record in now.items() if record} == meters.snapshot()
 
 
 def test_a_lost_record_is_noticed(state):
