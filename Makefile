@@ -11,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint soak broker bench config clean
 
 demo: .venv/.demo
-	@echo "Preparing the kernels. The first time, this takes most of a minute."
+	@echo "Preparing the kernels. The first time, this takes up to a minute."
 	@$(WARM_UP)
 	@exec $(BIN)/streamd demo $(ARGS)
 

@@ -4,14 +4,12 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-import typer
 
 from streamd.cli.files import Inputs, read
-from streamd.cli.options import settings_from
+from streamd.cli.options import note, settings_from
 from streamd.config.base import format_duration
 from streamd.errors import InputError
 from streamd.ingest.batch import Batch
-from streamd.ingest.names import for_terminal
 
 SKIPS_SHOWN = 5
 
@@ -38,7 +36,7 @@ class Export:
             for _, row in batch.rejected:
                 self._skipped += 1
                 if self._skipped <= SKIPS_SHOWN:
-                    typer.echo(for_terminal(f"skipped {row.origin}: {row.detail}"), err=True)
+                    note(f"skipped {row.origin}: {row.detail}")
             yield batch
         if not self._counts:
             raise InputError("there are no readings to send")
@@ -70,8 +68,7 @@ class Export:
         for setting, theirs, ours, what in differences:
             if theirs != ours and setting not in self._warned:
                 self._warned.add(setting)
-                warning = (
+                note(
                     f"warning: `{setting}` is {theirs} for {name} in the file, but {ours} in the "
                     f"settings. The daemon's {what} follow its own settings, not the file."
                 )
-                typer.echo(for_terminal(warning), err=True)

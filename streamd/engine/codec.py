@@ -56,7 +56,7 @@ def _little(dtype: np.dtype) -> str:
 
 def _from_msgpack(code: int, data: memoryview) -> object:
     dtype, shape, raw = _array.decode(data)
-    return np.ndarray(shape, dtype, raw).copy()
+    return np.frombuffer(raw, dtype).reshape(shape).copy()
 
 
 _encoder = msgspec.msgpack.Encoder(enc_hook=_to_msgpack)

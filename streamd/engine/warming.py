@@ -18,7 +18,7 @@ from streamd.forecast.forecaster import Forecaster
 from streamd.forecast.model import Target
 from streamd.ingest.batch import Batch
 from streamd.ingest.decoder import Decoder
-from streamd.ingest.packed import Body, Packed
+from streamd.ingest.packed import Packed
 from streamd.messages import encode
 from streamd.series.calendar import Calendar
 from streamd.series.gaps import fill
@@ -52,7 +52,7 @@ def warm_up() -> None:
 
 
 def _warm_decoder() -> None:
-    packed = Packed.of([Body(0, 0, b"")], 0, 0)
+    packed = Packed.of([])
     assert packed
     Decoder(Settings()).decode_packed(packed)
 

@@ -57,7 +57,7 @@ class Feeds:
         if fetched is None:
             return None
         notices = []
-        for record in fetched.records():
+        for record in fetched.records:
             try:
                 match command := control.decode(record.value or b""):
                     case History():
@@ -81,7 +81,7 @@ class Feeds:
         for partition in sorted(self._ends.keys() - {self._input, self._control}):
             if fetched := await self._next(partition, positions):
                 days, notices = [], []
-                for record in fetched.records():
+                for record in fetched.records:
                     try:
                         days += self._days(record.value or b"")
                     except _UNREADABLE as error:
@@ -98,7 +98,7 @@ class Feeds:
             for offset in prime.parts:
                 if offset not in parts:
                     fetched = await self._reader.fetch(self._control, offset, wait_s=0, size=1)
-                    found = (record for record in fetched.records() if record.offset in wanted)
+                    found = (record for record in fetched.records if record.offset in wanted)
                     parts |= {r.offset: control.decode(r.value or b"") for r in found}
                 part = parts.get(offset)
                 if not isinstance(part, History) or part.sensor != prime.sensor:

@@ -47,7 +47,7 @@ class Follower:
 
     async def _read(self, partition: TopicPartition, end: int) -> AsyncIterator[Any]:
         async for fetched in self._reader.read(partition, self._next.get(partition, 0), end):
-            for record in fetched.records():
+            for record in fetched.records:
                 yield record
         self._next[partition] = end
 

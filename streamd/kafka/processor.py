@@ -4,7 +4,6 @@ import re
 import time
 from collections import deque
 from collections.abc import Container, Iterable
-from itertools import islice
 
 import numpy as np
 from aiokafka import TopicPartition
@@ -70,13 +69,14 @@ class Processor:
 
     def receive(self, fetched: Fetched, now_ms: int) -> None:
         """Decode a fetch, and queue it."""
-        packed = fetched.packed()
+        packed = fetched.packed
         if packed and (batch := self._decoder.decode_packed(packed, self._place)):
             self._queue(batch, packed.places["offset"].copy(), fetched.stop, now_ms)
             return
-        unread, stop = fetched.records(), -1
+        first, stop = 0, -1
         while stop < fetched.stop:
-            records = list(islice(unread, CHUNK_RECORDS))
+            some = slice(first, first := first + CHUNK_RECORDS)
+            records = packed.records(some) if packed else fetched.records[some]
             stop = records[-1].offset + 1 if len(records) == CHUNK_RECORDS else fetched.stop
             batch = self._decoder.decode(records, self._place)
             self._queue(batch, offsets_of(records)[batch.record], stop, now_ms)

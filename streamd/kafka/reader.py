@@ -57,23 +57,34 @@ class Reader:
         return [TopicPartition(topic, number) for number in sorted(numbers)]
 
     async def read(
-        self, partition: TopicPartition, start: int, stop: int, size: int = FETCH_BYTES
+        self,
+        partition: TopicPartition,
+        start: int,
+        stop: int,
+        size: int = FETCH_BYTES,
+        *,
+        packed: bool = False,
     ) -> AsyncIterator[Fetched]:
         """Everything from one offset up to another."""
         while start < stop:
-            fetched = await self.fetch(partition, start, wait_s=RETRY_S, size=size)
-            if fetched.stop > stop:
-                fetched.stop = stop
+            fetched = await self.fetch(partition, start, wait_s=RETRY_S, size=size, packed=packed)
+            fetched.cut(stop)
             start = fetched.stop
             yield fetched
 
     async def fetch(
-        self, partition: TopicPartition, offset: int, *, wait_s: float, size: int = FETCH_BYTES
+        self,
+        partition: TopicPartition,
+        offset: int,
+        *,
+        wait_s: float,
+        size: int = FETCH_BYTES,
+        packed: bool = False,
     ) -> Fetched:
         """The next records. While it waits for some, the connection serves nothing else."""
         for _ in range(CORRUPT_TRIES):
             try:
-                fetched = await self._persist(self._fetch, partition, offset, wait_s, size)
+                fetched = await self._persist(self._fetch, partition, offset, wait_s, size, packed)
             except errors.OffsetOutOfRangeError:
                 oldest = (await self.starts([partition]))[partition]
                 if oldest <= offset:
@@ -127,7 +138,7 @@ class Reader:
         return offsets
 
     async def _fetch(
-        self, partition: TopicPartition, offset: int, wait_s: float, size: int
+        self, partition: TopicPartition, offset: int, wait_s: float, size: int, packed: bool
     ) -> Fetched:
         request = FetchRequest(
             max_wait_time=round(wait_s * 1000),
@@ -142,4 +153,4 @@ class Reader:
         if code:
             raise errors.for_code(code)(f"{place(partition)}@{offset}")
         aborted = answer[-3 if response.API_VERSION >= 11 else -2]
-        return unpack(data or b"", aborted or [], offset, end)
+        return unpack(data or b"", aborted or [], offset, end, packed)

@@ -87,7 +87,8 @@ def _restore(tenure: Tenure, stored: Stored) -> Engine:
 
 
 async def _replay(tenure: Tenure, processor: Processor, stop: int) -> None:
-    async for fetched in tenure.reader.read(tenure.input, processor.backlog.offset, stop):
+    start = processor.backlog.offset
+    async for fetched in tenure.reader.read(tenure.input, start, stop, packed=True):
         if fetched.lost:
             tenure.say(
                 logging.ERROR,

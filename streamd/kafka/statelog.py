@@ -168,7 +168,7 @@ async def latest(reader: Reader, partition: TopicPartition) -> dict[str, bytes]:
                 f"the state is damaged: offsets {fetched.start} to {fetched.stop - 1} of "
                 f"{place(partition)} cannot be read, as {fetched.lost}"
             )
-        for record in fetched.records():
+        for record in fetched.records:
             key = (record.key or b"").decode(errors="replace")
             if record.value is None:
                 records.pop(key, None)

@@ -85,7 +85,8 @@ class Worker:
 
     async def _fetch(self, offset: int, delay_s: float) -> Fetched:
         await asyncio.sleep(delay_s)
-        return await self._tenure.reader.fetch(self._tenure.input, offset, wait_s=FETCH_WAIT_S)
+        tenure = self._tenure
+        return await tenure.reader.fetch(tenure.input, offset, wait_s=FETCH_WAIT_S, packed=True)
 
     async def _receive(self) -> None:
         """Queue the next readings, then any commands that were given before they were sent."""

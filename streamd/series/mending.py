@@ -1,7 +1,6 @@
 """Filling the gaps of closed days: at once by the forecast, then from both sides."""
 
 import datetime as dt
-from itertools import pairwise
 
 import numpy as np
 
@@ -19,9 +18,7 @@ def fill_by_forecast(flow: Array, quality: Array, forecast: Array) -> None:
     """Fill a day's gaps in place. A totalizer's lump takes the forecast's shape, not its volume."""
     empty = np.isnan(flow) & ~np.isnan(forecast)
     flow[empty], quality[empty] = forecast[empty], FILLED
-    lumped = quality == LUMPED
-    edges = np.flatnonzero(np.diff(lumped, prepend=False, append=False))
-    for start, end in list(pairwise(edges))[::2]:
+    for start, end in gaps.runs(quality == LUMPED):
         shape = forecast[start:end]
         if (shape >= 0).all() and shape.sum() > 0:
             flow[start:end] = shape * (flow[start:end].sum() / shape.sum())

@@ -38,7 +38,7 @@ def packed(fetch):
     texts = [text or b"" for record in fetch for text in (record.key, record.value)]
     edges = [0, *accumulate(map(len, texts))]
     spans = zip(fetch, edges[::2], edges[1::2], edges[2::2], strict=False)
-    places = [(record.offset, key, value, value, end) for record, key, value, end in spans]
+    places = [(r.offset, r.timestamp, key, value, value, end, 0) for r, key, value, end in spans]
     return Packed(b"".join(texts), np.array(places, PLACE))
 
 

@@ -6,12 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from aiokafka import TopicPartition
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from streamd.config import Settings
 from streamd.engine import Engine
 from streamd.ingest.batch import Batch
 from streamd.kafka import processor as processing
-from streamd.kafka.fetched import Fetched
+from streamd.kafka.fetched import Fetched, unpack
 from streamd.kafka.processor import NO_LIMIT, Processor
 from streamd.kafka.records import Progress
 from streamd.offline.simulator import HOUR_MS, District, Leak, readings
@@ -35,7 +36,7 @@ def log_of(values):
 
 
 def fetch(log, start, stop):
-    return Fetched(start, stop, stop, [log])
+    return Fetched(start, stop, stop, [r for r in log if start <= r.offset < stop])
 
 
 def turn(processor, before=NO_LIMIT):
@@ -91,6 +92,28 @@ def test_any_order_of_work_and_any_handover_give_each_message_once(seed, monkeyp
         assert_same(got, wanted)
     assert out_of_turn
     assert processor.engine.snapshot() == plain.engine.snapshot()
+
+
+@pytest.mark.parametrize("odd", [[], [None, b"", b"water,id=dma-0 flow=x"]], ids=["flat", "mixed"])
+@pytest.mark.parametrize("chunk", [7, 96, 1000])
+def test_packed_records_give_what_parsed_ones_do(odd, chunk, monkeypatch):
+    values = [reading(*row) for row in network(meters=2, days=2)] + [reading("a", day(200), 1)]
+    builder = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, -1, 1 << 20)
+    for offset, value in enumerate(values[:100] + odd + values[100:]):
+        builder.append(offset, 0, None, value, [])
+    data = bytes(builder.build())
+
+    def outputs(packed):
+        processor, made = processor_at(Engine(SETTINGS), 1), []
+        processor.receive(unpack(data, [], 1, 1000, packed), NOW_MS)
+        while processor.backlog.chunks:
+            made += turn(processor)
+        return made, processor.backlog.offset, processor.engine.snapshot()
+
+    expected = outputs(packed=False)
+    monkeypatch.setattr(processing, "CHUNK_RECORDS", chunk)
+    assert outputs(packed=True) == expected
+    assert sum(b'"reason"' in value for value in expected[0]) == (3 if odd else 1)
 
 
 def test_a_burst_at_the_back_of_the_queue_is_alerted_before_the_rest_is_touched():

@@ -19,7 +19,7 @@ def stored_records(rig):
     end = rig.ends(place.topic)[place]
 
     async def read():
-        return [r async for fetched in reader.read(place, 0, end) for r in fetched.records()]
+        return [r async for fetched in reader.read(place, 0, end) for r in fetched.records]
 
     return rig.call(read())
 
