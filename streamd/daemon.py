@@ -37,15 +37,14 @@ STOP_S = 25.0
 
 
 def run(settings: Settings) -> None:
-    """Run until SIGTERM or SIGINT."""
+    """Run until SIGTERM or SIGINT, and end the process."""
     logs.configure(settings.daemon)
     client.connection(settings)  # an unreadable secret or certificate is refused at once,
     Engine(settings)  # and so is a model that cannot be built
     sys.setswitchinterval(SWITCH_INTERVAL_S)
-    daemon = Daemon(settings)
-    asyncio.run(daemon.run())
-    if daemon.compiling:
-        os._exit(0)  # a thread cannot be interrupted, and Python would wait a minute for this one
+    asyncio.run(Daemon(settings).run())
+    logging.shutdown()
+    os._exit(0)  # Python would first wait for any kernel to compile, and free every meter
 
 
 def _on_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -62,7 +61,6 @@ class Daemon:
         self._turns = Turns()
         self._stopping = asyncio.Event()
         self._problem: str | None = "starting"
-        self.compiling = False
         self._shared: Shared | None = None
         self._held: dict[int, Partition] = {}
         self._tasks: set[asyncio.Task[None]] = set()
@@ -135,9 +133,8 @@ class Daemon:
 
     async def _warm_up(self) -> None:
         """Before joining, so that an instance that must compile takes no partitions meanwhile."""
-        self._problem, self.compiling = "compiling kernels", True
+        self._problem = "compiling kernels"
         await self._turns.take(warm_up)
-        self.compiling = False
         memory.settle()
 
     async def _be_member(self) -> None:

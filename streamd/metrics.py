@@ -3,7 +3,7 @@
 import contextlib
 import heapq
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import Any, get_args
 
@@ -13,7 +13,7 @@ from prometheus_client.core import GaugeMetricFamily
 from streamd import __version__
 from streamd.config import Settings
 from streamd.engine.views import MeterSummary
-from streamd.messages import STREAMS, Alert, Kind, Message, Rejected, Severity
+from streamd.messages import STREAMS, Alert, Kind, Message, Rejected, Severity, Stream
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 LOSSES = ("burst", "leak")
@@ -99,10 +99,11 @@ class Metrics:
             self._readings.inc(readings)
             self._last_reading.set_to_current_time()
 
-    def published(self, messages: Iterable[Message]) -> None:
-        """Count messages, and the rejections, incidents and losses that they tell of."""
-        for message in messages:
-            self._published.labels(message.stream).inc()
+    def published(self, counts: Mapping[Stream, int], notable: Iterable[Message]) -> None:
+        """Count each stream's messages, and the rejections, incidents and losses among them."""
+        for stream, count in counts.items():
+            self._published.labels(stream).inc(count)
+        for message in notable:
             if isinstance(message, Rejected):
                 self._rejected.labels(message.reason).inc()
             elif isinstance(message, Alert) and message.status == "open":

@@ -1,5 +1,6 @@
 import re
 import subprocess
+from collections import Counter
 
 import pytest
 from msgspec.structs import replace
@@ -31,7 +32,8 @@ def samples(text, name, label):
 
 def test_messages_are_counted(network):
     metrics, messages = Metrics(Settings()), network[1]
-    metrics.published([*messages, Rejected(reason="bad_value", detail="", origin="", raw="")])
+    messages = [*messages, Rejected(reason="bad_value", detail="", origin="", raw="")]
+    metrics.published(Counter(message.stream for message in messages), messages)
     text = scrape(metrics)
     alerts = [message for message in messages if isinstance(message, Alert)]
     assert samples(text, "streamd_rejected_total", "reason") == {"bad_value": 1}

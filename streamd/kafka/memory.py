@@ -5,6 +5,7 @@ import gc
 import sys
 
 _malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+_abandoned: list[object] = []
 
 
 def trim() -> None:
@@ -24,3 +25,8 @@ def reclaim() -> None:
     """Free an engine that is done with. The traceback that ended its work holds it in a cycle."""
     gc.unfreeze()
     settle()
+
+
+def abandon(engine: object) -> None:
+    """Leave an engine to the exit: freeing it would hold up the other partitions' checkpoints."""
+    _abandoned.append(engine)

@@ -2,10 +2,10 @@
 
 import math
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import TypeAlias
+from typing import NamedTuple
 
 from aiokafka import TopicPartition
 from aiokafka.partitioner import murmur2
@@ -15,16 +15,28 @@ from streamd.kafka.group import Group
 from streamd.kafka.records import Entry, Event, Progress
 from streamd.kafka.statelog import StateLog
 from streamd.kafka.writer import Record, Writer
-from streamd.messages import Message
+from streamd.messages import Alert, Message, Rejected, Stream, encode
 from streamd.metrics import Metrics
-
-Output: TypeAlias = tuple[Message, bytes]
-"""A message and its JSON."""
 
 MARK_EVERY_S = 1.0
 """Without `exactly_once`, about this much output is repeated after a crash."""
 MOST_GROWTH = 4
 """A rate measured over a moment says little, so each reach is at most this many times the last."""
+
+
+class Output(NamedTuple):
+    """A message, ready to publish."""
+
+    stream: Stream
+    sensor: str | None
+    value: bytes
+    notable: Alert | Rejected | None
+    """The message, if metrics tell of it. Others are let go of while they are still in cache."""
+
+    @classmethod
+    def of(cls, message: Message) -> "Output":
+        notable = message if isinstance(message, (Alert, Rejected)) else None
+        return cls(message.stream, message.sensor, encode(message), notable)
 
 
 class Outlet:
@@ -68,7 +80,8 @@ class Outlet:
         progress.entries_published = progress.entries
         if records and self._exactly_once:
             await self.mark(records)
-        self._metrics.published(message for message, _ in outputs)
+        streams = Counter(output.stream for output in outputs)
+        self._metrics.published(streams, [o.notable for o in outputs if o.notable])
 
     async def journal(self, events: Sequence[Event], along: Iterable[Record] = ()) -> None:
         """Record events at the present offset. Do this before publishing what they caused."""
@@ -127,8 +140,8 @@ class Outlet:
 
     async def _address(self, outputs: Sequence[Output]) -> list[Record]:
         by_stream = defaultdict(list)
-        for message, value in outputs:
-            by_stream[message.stream].append((message.sensor, value))
+        for stream, sensor, value, _ in outputs:
+            by_stream[stream].append((sensor, value))
         records: list[Record] = []
         for stream, values in by_stream.items():
             topic = getattr(self._topics, stream)

@@ -94,6 +94,7 @@ class Partition:
                 )
                 self._running = tenure, engine
                 await Worker(tenure, recovered).run()
+                memory.abandon(engine)
             except faults.EngineFailed as failure:
                 self._suspects = range(0) if failure.sensor else failure.offsets
                 if failure.sensor:

@@ -8,7 +8,6 @@ from collections.abc import Container, Iterable
 import numpy as np
 from aiokafka import TopicPartition
 
-from streamd import messages
 from streamd.commands import Forget
 from streamd.config import Settings
 from streamd.engine import Engine
@@ -33,7 +32,7 @@ PRESSED_SLICE = 16
 """Readings at a time when they are costly: this many days close in less than a turn."""
 LIVE_SLICE = 64
 """When they may become so at any moment."""
-LARGE_SLICE = 4096
+LARGE_SLICE = 16_384
 """When far behind, and only the cost of a reading matters."""
 SLOW_READING_S = 20e-6
 """Readings that cost more than this are closing hours or days."""
@@ -245,4 +244,4 @@ def _offset(rejected: Rejected) -> int:
 
 
 def _encoded(made: Iterable[Message]) -> list[Output]:
-    return [(message, messages.encode(message)) for message in made]
+    return list(map(Output.of, made))

@@ -42,7 +42,7 @@ def fetch(log, start, stop):
 def turn(processor, before=NO_LIMIT):
     if strangers := processor.strangers():
         processor.introduce(strangers)
-    return [value for _, value in processor.work(before, live=True)]
+    return [output.value for output in processor.work(before, live=True)]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -76,7 +76,7 @@ def test_any_order_of_work_and_any_handover_give_each_message_once(seed, monkeyp
             case "work" if backlog.chunks:
                 published += turn(processor, backlog.offset + chance.randrange(1, 40))
             case "hurry":
-                published += [value for _, value in processor.hurry()]
+                published += [output.value for output in processor.hurry()]
             case "hand over":
                 processor, fetched_to = processor_at(Engine(SETTINGS)), backlog.offset
                 processor.replay(fetch(log, 0, backlog.offset))
@@ -127,8 +127,8 @@ def test_a_burst_at_the_back_of_the_queue_is_alerted_before_the_rest_is_touched(
     processor = processor_at(engine)
     processor.receive(fetch(log, 0, 2 * len(log)), NOW_MS)
 
-    made = [message for message, _ in processor.hurry()]
-    assert ("burst", "burst") in [(m.sensor, m.kind) for m in made if m.stream == "alerts"]
+    made = [output.notable for output in processor.hurry() if output.stream == "alerts"]
+    assert ("burst", "burst") in [(m.sensor, m.kind) for m in made]
     assert processor.backlog.offset == 0
     assert processor.backlog.readings >= 8
 
