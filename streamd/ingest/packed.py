@@ -1,6 +1,7 @@
 """Kafka records as places in one text, with no Python object for each.
 
-The layout is that of https://kafka.apache.org/documentation/#record, for batches of magic 2.
+In a batch of magic 2, a record is its length, a byte of attributes, its timestamp and offset less
+the batch's, its key and its value, each after its length, and its headers. Numbers are varints.
 """
 
 from collections.abc import Sequence

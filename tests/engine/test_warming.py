@@ -7,13 +7,21 @@ import sys
 import pytest
 
 WORK = """
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from streamd.config import Settings
 from streamd.engine import Engine, warming
+from streamd.ingest.decoder import Decoder
+from streamd.kafka.fetched import unpack
 from streamd.messages import encode
 from streamd.offline.simulator import DAY_MS, District, Leak
 
 assert not warming.is_cold()
 warming.warm_up()
+builder = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, -1, 1000)
+for offset in range(3):
+    builder.append(offset, 0, b"a", b'{"ts":1700000000,"flow":1}', [])
+packed = unpack(bytes(builder.build()), [], 1, 3, packed=True).packed
+assert len(Decoder(Settings()).decode_packed(packed)) == 2
 start = warming.START_MS
 district = District("a", leaks=[Leak(start + 20 * DAY_MS, 2.0, start + 21 * DAY_MS)])
 engine = Engine(Settings())
