@@ -11,6 +11,7 @@ from streamd.errors import InputError
 from streamd.ingest.files import scanning
 from streamd.ingest.files.text import Text
 from streamd.ingest.refusal import Refusal
+from streamd.ingest.spans import numbered
 from streamd.jit import Array
 from streamd.messages import RAW_LIMIT
 
@@ -42,20 +43,14 @@ class Cells:
 
     def each(self) -> Iterator[str]:
         """The different texts, each decoded only when it is asked for."""
-        firsts, _ = self._numbered()
+        firsts, _ = numbered(self.data, self.starts, self.ends)
         for i in range(len(firsts)):
             yield from self[firsts[i : i + 1]].texts()
 
     def distinct(self) -> tuple[list[str], Array]:
         """The different texts, and each cell's index among them."""
-        firsts, codes = self._numbered()
+        firsts, codes = numbered(self.data, self.starts, self.ends)
         return self[firsts].texts(), codes
-
-    def _numbered(self) -> tuple[Array, Array]:
-        table = np.zeros(2 << len(self).bit_length(), np.int32)
-        codes, firsts = np.empty((2, len(self)), np.int32)
-        count = scanning.number_cells(*self._spans(), table, codes, firsts)
-        return firsts[:count], codes
 
     def map(self, read: Callable[[str], Any], dtype: Any) -> tuple[Array, Refusals]:
         """Read each different text once. A cell that is refused gets zero."""

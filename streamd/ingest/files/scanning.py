@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from streamd.ingest.spans import byte_at
 from streamd.jit import Array, kernel, part
 
 ROW = np.dtype([("begin", "i8"), ("line", "i8"), ("cells", "i8"), ("filled", "i8")])
@@ -21,7 +22,6 @@ OTHER, EXACT, LONG = 0, 1, 2
 
 _LF, _CR, _TAB, _SPACE, _QUOTE, _COLON, _MINUS, _ZERO, _NINE = b'\n\r\t ":-09'
 _POINT, _COMMA, _T = b".,T"
-_FNV_PRIME = 16777619
 
 
 @kernel
@@ -36,7 +36,7 @@ def split_rows(
     while found < len(rows) and at < stop:
         row = rows[found]
         row.begin, row.line, row.cells, row.filled = at, line, 0, 0
-        while row.cells == 0 or _byte(data, at - 1) == delimiter:
+        while row.cells == 0 or byte_at(data, at - 1) == delimiter:
             start, end, at, line_breaks = _next_cell(data, at, delimiter)
             line += line_breaks
             if row.cells < starts.shape[1]:
@@ -46,7 +46,7 @@ def split_rows(
                 row.filled = row.cells
         for absent in range(row.cells, starts.shape[1]):
             starts[found, absent] = ends[found, absent] = 0
-        if _byte(data, at - 1) == _CR and _byte(data, at) == _LF:
+        if byte_at(data, at - 1) == _CR and byte_at(data, at) == _LF:
             at += 1
         if at > stop:
             return found, row.begin, row.line
@@ -58,22 +58,22 @@ def split_rows(
 @part
 def _next_cell(data: Array, at: int, delimiter: int) -> tuple[int, int, int, int]:
     """Where a cell's text starts and ends, where the next begins, and the line breaks inside."""
-    while _byte(data, at) == _SPACE:
+    while byte_at(data, at) == _SPACE:
         at += 1
     start, line_breaks = at, 0
-    end = _closing_quote(data, at, delimiter) if _byte(data, at) == _QUOTE else -1
+    end = _closing_quote(data, at, delimiter) if byte_at(data, at) == _QUOTE else -1
     if end >= 0:
         start, at = at + 1, end
         for i in range(start, end):
-            lone_cr = _byte(data, i) == _CR and _byte(data, i + 1) != _LF
-            line_breaks += lone_cr or _byte(data, i) == _LF
-    while not _ends_cell(_byte(data, at), delimiter):
+            lone_cr = byte_at(data, i) == _CR and byte_at(data, i + 1) != _LF
+            line_breaks += lone_cr or byte_at(data, i) == _LF
+    while not _ends_cell(byte_at(data, at), delimiter):
         at += 1
     if end < 0:
         end = at
-    while start < end and _is_blank(_byte(data, start)):
+    while start < end and _is_blank(byte_at(data, start)):
         start += 1
-    while start < end and _is_blank(_byte(data, end - 1)):
+    while start < end and _is_blank(byte_at(data, end - 1)):
         end -= 1
     return start, end, at + 1, line_breaks
 
@@ -83,12 +83,12 @@ def _closing_quote(data: Array, opening: int, delimiter: int) -> int:
     """The quote that ends a quoted cell, or -1 if the cell does not end with one."""
     at, limit = opening + 1, min(opening + QUOTED_BYTES, len(data) - 1)
     while at < limit:
-        if _byte(data, at) == _QUOTE:
+        if byte_at(data, at) == _QUOTE:
             after = at + 1
-            if _byte(data, after) != _QUOTE:
-                while _byte(data, after) == _SPACE:
+            if byte_at(data, after) != _QUOTE:
+                while byte_at(data, after) == _SPACE:
                     after += 1
-                return at if _ends_cell(_byte(data, after), delimiter) else -1
+                return at if _ends_cell(byte_at(data, after), delimiter) else -1
             at += 1
         at += 1
     return -1
@@ -116,18 +116,18 @@ def read_numbers(
     """Read cells of digits, with a minus and one decimal `mark` at most. An empty one is NaN."""
     for i in range(len(starts)):
         start, end = starts[i], ends[i]
-        negative = start < end and _byte(data, start) == _MINUS
+        negative = start < end and byte_at(data, start) == _MINUS
         whole, digits, scale, fraction, kind = 0, 0, 1.0, False, EXACT
         for at in range(start + negative, end):
-            if _is_digit(_byte(data, at)):
+            if _is_digit(byte_at(data, at)):
                 digits += 1
                 if whole < 9 * 10**17:
-                    whole = whole * 10 + (_byte(data, at) - _ZERO)
+                    whole = whole * 10 + (byte_at(data, at) - _ZERO)
                 else:
                     kind = LONG
                 if fraction:
                     scale *= 10
-            elif _byte(data, at) == mark and not fraction:
+            elif byte_at(data, at) == mark and not fraction:
                 fraction = True
             else:
                 digits = 0
@@ -148,29 +148,29 @@ def read_clocks(data: Array, starts: Array, ends: Array, clocks: Array) -> None:
         start, end, clock = starts[i], ends[i], clocks[i]
         clock.ms, clock.date_end, clock.suffix_start = -1, start, end
         colon = start
-        while colon < end and _byte(data, colon) != _COLON:
+        while colon < end and byte_at(data, colon) != _COLON:
             colon += 1
         first = colon
-        while first > start and _is_digit(_byte(data, first - 1)):
+        while first > start and _is_digit(byte_at(data, first - 1)):
             first -= 1
         minutes = _sexagesimal(data, colon, end)
         if minutes < 0 or not 1 <= colon - first <= 2:
             continue
         hours = (
-            _byte(data, colon - 1)
+            byte_at(data, colon - 1)
             - _ZERO
-            + (10 * (_byte(data, first) - _ZERO) if colon - first == 2 else 0)
+            + (10 * (byte_at(data, first) - _ZERO) if colon - first == 2 else 0)
         )
         ms, at = (hours * 60 + minutes) * 60_000, colon + 3
         seconds = _sexagesimal(data, at, end)
         if seconds >= 0:
             ms, at = ms + seconds * 1000, at + 3
-            marked = at + 1 < end and (_byte(data, at) == _POINT or _byte(data, at) == _COMMA)
-            if marked and _is_digit(_byte(data, at + 1)):
+            marked = at + 1 < end and (byte_at(data, at) == _POINT or byte_at(data, at) == _COMMA)
+            if marked and _is_digit(byte_at(data, at + 1)):
                 at, worth = at + 1, 100
-                while at < end and _is_digit(_byte(data, at)):
-                    ms, at, worth = ms + worth * (_byte(data, at) - _ZERO), at + 1, worth // 10
-        if first > start and (_byte(data, first - 1) == _T or _byte(data, first - 1) == _SPACE):
+                while at < end and _is_digit(byte_at(data, at)):
+                    ms, at, worth = ms + worth * (byte_at(data, at) - _ZERO), at + 1, worth // 10
+        if first > start and (byte_at(data, first - 1) == _T or byte_at(data, first - 1) == _SPACE):
             first -= 1
         if hours < 24:
             clock.ms, clock.date_end, clock.suffix_start = ms, first, at
@@ -179,52 +179,7 @@ def read_clocks(data: Array, starts: Array, ends: Array, clocks: Array) -> None:
 @part
 def _sexagesimal(data: Array, at: int, end: int) -> int:
     """The value of `:00` to `:59` at this place, or -1."""
-    if at + 3 > end or _byte(data, at) != _COLON:
+    if at + 3 > end or byte_at(data, at) != _COLON:
         return -1
-    tens, ones = _byte(data, at + 1) - _ZERO, _byte(data, at + 2) - _ZERO
+    tens, ones = byte_at(data, at + 1) - _ZERO, byte_at(data, at + 2) - _ZERO
     return tens * 10 + ones if 0 <= tens <= 5 and 0 <= ones <= 9 else -1
-
-
-@kernel
-def number_cells(
-    data: Array, starts: Array, ends: Array, table: Array, codes: Array, firsts: Array
-) -> int:
-    """Give equal cells equal codes, note each code's first cell, and return how many there are.
-
-    `table` is an empty hash table of codes plus one, its size a power of two above the cells'.
-    """
-    count, mask = 0, len(table) - 1
-    for i in range(len(starts)):
-        if i and _equal(data, starts, ends, i, i - 1):  # as dates and offsets mostly are
-            codes[i] = codes[i - 1]
-            continue
-        hashed = 0
-        for at in range(starts[i], ends[i]):
-            hashed = ((hashed ^ _byte(data, at)) * _FNV_PRIME) & 0xFFFFFFFF
-        slot = (hashed ^ hashed >> 15) & mask
-        while table[slot] and not _equal(data, starts, ends, i, firsts[table[slot] - 1]):
-            slot = (slot + 1) & mask
-        if not table[slot]:
-            firsts[count] = i
-            count += 1
-            table[slot] = count
-        codes[i] = table[slot] - 1
-    return count
-
-
-@part
-def _equal(data: Array, starts: Array, ends: Array, one: int, other: int) -> bool:
-    length = ends[one] - starts[one]
-    if ends[other] - starts[other] != length:
-        return False
-    while length and _byte(data, starts[one] + length - 1) == _byte(
-        data, starts[other] + length - 1
-    ):
-        length -= 1
-    return length == 0
-
-
-@part
-def _byte(data: Array, at: int) -> int:
-    """An unsigned index spares every access the test for a negative one."""
-    return data[np.uint64(at)]

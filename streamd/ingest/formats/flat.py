@@ -11,6 +11,7 @@ import numpy as np
 
 from streamd.config.input import InputSettings
 from streamd.ingest.packed import Packed
+from streamd.ingest.spans import byte_at, numbered
 from streamd.jit import Array, Record, kernel, part
 
 FIELDS = ("sensor", "ts", "flow", "total", "unit", "quality")
@@ -65,38 +66,8 @@ class FlatJson:
 
 def _texts(text: bytes, spans: Array) -> tuple[list[str], Array]:
     """The different texts at these places, and each place's index among them."""
-    numbers, different = np.empty(len(spans), np.int32), spans.copy()
-    count = _number(np.frombuffer(text, np.uint8), different, numbers)
-    return [text[start:stop].decode() for start, stop in different[:count].tolist()], numbers
-
-
-@kernel
-def _number(text: Array, spans: Array, numbers: Array) -> int:
-    """Number the texts, with a hash table. Moves the different ones to the front of `spans`."""
-    size, count = 2 * len(spans) + 1, 0
-    table = np.zeros(size, np.int32)  # numbers from 1, and 0 where free
-    for i in range(len(spans)):
-        start, stop, code = spans[i, 0], spans[i, 1], 0
-        for at in range(start, stop):
-            code = code * 1_000_003 + _byte(text, at, stop)
-        slot = (code * 0x2545F4914F6CDD1D >> 33 & 0x7FFFFFFF) * size >> 31
-        while table[slot] and not _same(text, start, stop, spans, table[slot] - 1):
-            slot = slot + 1 if slot + 1 < size else 0
-        if not table[slot]:
-            spans[count, 0], spans[count, 1] = start, stop
-            table[slot] = count = count + 1
-        numbers[i] = table[slot] - 1
-    return count
-
-
-@part
-def _same(text: Array, start: int, stop: int, spans: Array, other: int) -> bool:
-    shift, at = spans[other, 0] - start, start
-    if spans[other, 1] != stop + shift:
-        return False
-    while at < stop and text[np.uint64(at)] == text[np.uint64(at + shift)]:
-        at += 1
-    return at == stop
+    firsts, numbers = numbered(text, spans[:, 0].copy(), spans[:, 1].copy())
+    return [text[start:stop].decode() for start, stop in spans[firsts].tolist()], numbers
 
 
 @kernel
@@ -127,7 +98,7 @@ def _key(text: Array, at: int, end: int, keys: Array) -> tuple[int, int]:
         return _REFUSED, field
     for known in range(len(keys) if quote - at <= keys.shape[1] else 0):
         i = 0
-        while at + i < quote and text[np.uint64(at + 1 + i)] == keys[known, i]:
+        while at + i < quote and byte_at(text, at + 1 + i) == keys[known, i]:
             i += 1
         if at + i == quote:
             field = known
@@ -206,4 +177,4 @@ def _past_space(text: Array, at: int, end: int) -> int:
 @part
 def _byte(text: Array, at: int, end: int) -> int:
     """0 from the end on, which nothing accepts."""
-    return int(np.int64(text[np.uint64(at)])) if at < end else 0
+    return byte_at(text, at) if at < end else 0
