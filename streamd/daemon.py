@@ -135,7 +135,7 @@ class Daemon:
         """Before joining, so that an instance that must compile takes no partitions meanwhile."""
         self._problem = "compiling kernels"
         await self._turns.take(warm_up)
-        memory.settle()
+        memory.reclaim()  # the engines of an earlier membership, if there was one
 
     async def _be_member(self) -> None:
         settings = self._settings
