@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from streamd.config import MeterSettings
-from streamd.config.base import HOUR
 from streamd.detect import steps, surge, ticks
 from streamd.detect.calibration import FIRST_DAYS, Calibration, youth
 from streamd.detect.normal import Normal, least_size
@@ -27,7 +26,7 @@ class Baseline:
 
     def __init__(self, settings: MeterSettings) -> None:
         self.settings, self.calendar = settings, Calendar.of(settings)
-        ticks_per_hour = HOUR // (ticks.slots_per_tick(settings) * settings.step)
+        ticks_per_hour = ticks.per_hour(settings)
         self.normal, self.routine = Normal(ticks_per_hour), Routine(ticks_per_hour)
         self.calibration = Calibration()
 

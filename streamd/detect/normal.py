@@ -59,7 +59,7 @@ class Normal:
 
     def learn(self, day: LocalDay, error: Array, clocks_changed: bool) -> int | None:
         """Take in a day's errors. Returns the hours that the shapes moved; None if too few."""
-        known = np.isfinite(error)
+        known = ~np.isnan(error)
         cover = np.count_nonzero(known) / len(error)
         self.tries += 1
         if cover < (LEAST_COVER if self.days or self.tries > FIRST_TRIES else FIRST_COVER):

@@ -36,8 +36,6 @@ class Routine:
 
     def allowance(self, today: int) -> Array | None:
         """By clock tick, the excess flow that is routine today."""
-        if not self.draws:
-            return None
         drawn = {today - draw[0] for draw in self.draws}
         repeats = [days for days in REPEATS if drawn.issuperset(days)]
         if not repeats:

@@ -52,9 +52,13 @@ def slots_per_tick(settings: MeterSettings) -> int:
     return {MINUTE: 5, 2 * MINUTE: 3, 3 * MINUTE: 2}.get(settings.step, 1)
 
 
+def per_hour(settings: MeterSettings) -> int:
+    return HOUR // (slots_per_tick(settings) * settings.step)
+
+
 def configure(live: Record, settings: MeterSettings) -> None:
     live["slots_per_tick"] = slots_per_tick(settings)
-    live["ticks_per_hour"] = HOUR // (slots_per_tick(settings) * settings.step)
+    live["ticks_per_hour"] = per_hour(settings)
 
 
 def places(live: Record, first: int, end: int) -> Array:

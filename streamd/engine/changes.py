@@ -23,7 +23,8 @@ class Changes:
     def touch(self, rows: Array | list[int]) -> None:
         """These meters are about to change."""
         if self._owed:
-            for row in sorted(self._owed.intersection(np.unique(rows).tolist())):
+            for row in self._owed.intersection(np.asarray(rows).tolist()):
+                self._owed.remove(row)
                 self._pack(row)
         self._table.touched[rows] = True
 
@@ -34,17 +35,15 @@ class Changes:
         self.deleted, self._weather.changed = [], set()
         self._owed.update(np.flatnonzero(self._table.touched).tolist())
         self._table.touched.fill(False)
-        return self._hand_over(sorted(self._owed))
+        return self._hand_over()
 
-    def _hand_over(self, rows: list[int]) -> Iterator[records.Change]:
-        unpacked = (row for row in rows if row in self._owed)
+    def _hand_over(self) -> Iterator[records.Change]:
         while self._packed or self._owed:
             if not self._packed:
-                self._pack(next(unpacked))
+                self._pack(self._owed.pop())
             yield self._packed.popleft()
 
     def _pack(self, row: int) -> None:
         meter = self._meters[row]
         self._packed += records.of_meter(meter, model=meter.model_changed, dates=meter.changed_days)
         meter.model_changed, meter.changed_days = False, set()
-        self._owed.remove(row)

@@ -20,7 +20,8 @@ from streamd.kafka.fetched import Fetched, unpack
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-FETCH_BYTES = 1 << 20
+FETCH_BYTES = 2 << 20
+"""Of readings, about a turn's work: each fetch of them brings a dozen other requests with it."""
 RETRY_S = 0.25
 CORRUPT_TRIES = 3
 """Damage that comes back this often is on the broker's disk, not on the wire."""

@@ -29,8 +29,6 @@ LOOK_EVERY_S = 0.5
 LINGER_S = 0.05
 """The least time between fetches once caught up. A fetch costs as much as 300 readings."""
 FETCH_WAIT_S = 2.0
-FETCH_BYTES = 2 << 20
-"""Of a backlog, about a turn's work: each fetch brings a dozen other requests with it."""
 MOST_READINGS = 200_000
 """Fetching pauses at this backlog, which is several minutes of the largest partition."""
 LIVE_RECORDS, LIVE_RECORDS_PER_METER = 1000, 5
@@ -87,8 +85,8 @@ class Worker:
 
     async def _fetch(self, offset: int, delay_s: float) -> Fetched:
         await asyncio.sleep(delay_s)
-        fetch, source = self._tenure.reader.fetch, self._tenure.input
-        return await fetch(source, offset, wait_s=FETCH_WAIT_S, size=FETCH_BYTES, packed=True)
+        tenure = self._tenure
+        return await tenure.reader.fetch(tenure.input, offset, wait_s=FETCH_WAIT_S, packed=True)
 
     async def _receive(self) -> None:
         """Queue the next readings, then any commands that were given before they were sent."""
