@@ -13,7 +13,7 @@ import numpy as np
 import typer
 
 from streamd.cli.files import Inputs, reads_files
-from streamd.cli.whole import read_whole, tracked
+from streamd.cli.whole_series import read_whole, tracked
 from streamd.config import Settings
 from streamd.config.base import DAY
 from streamd.engine import Engine
@@ -21,7 +21,7 @@ from streamd.errors import StreamdError
 from streamd.ingest.batch import Batch
 from streamd.jit import Array
 from streamd.messages import Alert
-from streamd.series.understand import Series
+from streamd.series.resample.whole import Series
 
 SHARES = (0.1, 0.2, 0.5)
 """Of the meter's mean flow."""

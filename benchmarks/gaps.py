@@ -15,19 +15,19 @@ import numpy as np
 import typer
 
 from streamd.cli.files import Inputs, reads_files
-from streamd.cli.whole import read_whole, tracked
+from streamd.cli.whole_series import read_whole, tracked
 from streamd.errors import InputError, StreamdError
 from streamd.forecast import registry
 from streamd.jit import Array
 from streamd.offline.days import ClockDays
-from streamd.series import gaps
+from streamd.series.gaps import combined
 from streamd.series.quality import MEASURED
-from streamd.series.understand import Series
+from streamd.series.resample.whole import Series
 
 GAP_HOURS = (1, 6, 24)
 EVENT_HOURS = 6
 """The paper's burst: this long at twice the flow, ending as the gap begins."""
-CONTEXT_DAYS = 7 * (gaps.MAX_WEEKS + 1) + 2
+CONTEXT_DAYS = 7 * (combined.MAX_WEEKS + 1) + 2
 """All that a fill can look at: its weeks, and a week of errors against them."""
 RIVALS = ("interpolation", "last week")
 
@@ -81,14 +81,14 @@ def by(fill: Callable[..., Array], **options: object) -> Callable[[Case], Array]
 
 def methods(ml: bool) -> dict[str, Callable[[Case], Array]]:
     found = {"interpolation": interpolation, "last week": last_week}
-    found |= {method.value: by(gaps.fill, method=method) for method in gaps.Method}
-    found |= {f"combined, {n} wk": by(gaps.fill, weeks=n) for n in range(1, gaps.MAX_WEEKS)}
+    found |= {method.value: by(combined.fill, method=method) for method in combined.Method}
+    found |= {f"combined, {n} wk": by(combined.fill, weeks=n) for n in range(1, combined.MAX_WEEKS)}
     if ml:
         registry.factory("tbats")  # says what to install, if the extra is missing
-        from streamd.forecast.ml.classical import sarima, tbats
-        from streamd.offline import clean_ml
+        from streamd.forecast.models.ml.classical import sarima, tbats
+        from streamd.offline.clean import ml
 
-        found |= {f.__name__: by(partial(clean_ml.fill, extrapolate=f)) for f in (sarima, tbats)}
+        found |= {f.__name__: by(partial(ml.fill, extrapolate=f)) for f in (sarima, tbats)}
     return found
 
 
@@ -119,7 +119,7 @@ def main(
     print(f"{'':16}" + "".join(f"{f'{h} h' + ', doubled' * d:>15}" for h, d in kinds))
     for name, row in table.items():
         print(f"{name:16}" + "".join(f"{share:15.3f}" for share in row))
-    met = all((table[gaps.Method.COMBINED] <= table[rival]).all() for rival in RIVALS)
+    met = all((table[combined.Method.COMBINED] <= table[rival]).all() for rival in RIVALS)
     print(f"The default {'beats' if met else 'does NOT beat'} both rivals in every column.")
     raise typer.Exit(0 if met else 1)
 

@@ -21,11 +21,11 @@ from streamd.config import Settings
 from streamd.ingest.batch import Batch
 from streamd.kafka import client, topics
 from streamd.kafka.reader import Reader
-from streamd.kafka.records import Progress
-from streamd.kafka.statelog import StateLog
 from streamd.kafka.writer import Record
 from streamd.messages import instant
-from streamd.offline.demo_broker import Leash
+from streamd.offline.demo.broker import Leash
+from streamd.runtime.state.log import StateLog
+from streamd.runtime.state.schema import Progress
 
 POLL_S = 0.05
 PATIENCE_S = 900

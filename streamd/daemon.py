@@ -15,13 +15,14 @@ from streamd import __version__, logs
 from streamd.config import Settings
 from streamd.engine import Engine, warm_up
 from streamd.engine.views import MeterDetail, MeterSummary
-from streamd.kafka import client, control, memory, topics
+from streamd.kafka import client, topics
 from streamd.kafka.group import Group
-from streamd.kafka.partition import Partition
 from streamd.kafka.reader import Reader
-from streamd.kafka.tenure import Shared
-from streamd.kafka.turns import Turns
 from streamd.metrics import Metrics
+from streamd.runtime import control, memory
+from streamd.runtime.engine_executor import Turns
+from streamd.runtime.partition import Partition
+from streamd.runtime.partition_session import Shared
 from streamd.web import server
 
 log = logging.getLogger(__name__)

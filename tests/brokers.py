@@ -14,7 +14,7 @@ from scripts.broker import HOST, Kafka, missing_tools
 from streamd.config import Settings
 from streamd.config.settings import merge
 from streamd.kafka.topics import ROLES
-from streamd.offline.demo_broker import EmbeddedBroker
+from streamd.offline.demo.broker import EmbeddedBroker
 
 BRISK = {
     "log.cleaner.backoff.ms": 200,

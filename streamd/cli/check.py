@@ -2,11 +2,11 @@
 
 import typer
 
+from streamd.admin.check.deployment import findings
 from streamd.cli.options import Config, settings_from
 from streamd.cli.terminal import run
 from streamd.config import Settings
 from streamd.ingest.names import for_terminal
-from streamd.kafka.check import findings
 
 COLOURS = {"ok": "green", "warning": "yellow", "error": "red"}
 

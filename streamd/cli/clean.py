@@ -10,14 +10,14 @@ from typing import Annotated
 import typer
 
 from streamd.cli.files import Inputs, reads_files
-from streamd.cli.whole import read_whole, tracked
+from streamd.cli.whole_series import read_whole, tracked
 from streamd.errors import ConfigError
 from streamd.forecast import registry
 from streamd.ingest.names import for_terminal
-from streamd.offline import clean
-from streamd.series import gaps
-from streamd.series.gaps import MAX_WEEKS, Method
-from streamd.series.understand import Series
+from streamd.offline.clean import mended
+from streamd.series.gaps import combined
+from streamd.series.gaps.combined import MAX_WEEKS, Method
+from streamd.series.resample.whole import Series
 
 
 class GapModel(StrEnum):
@@ -54,24 +54,24 @@ def command(
             if fill:
                 # Under `hold`, silence is zero flow: its shape is known.
                 totalizer = name in whole.totalizers and not settings.hold
-                series = clean.mend(series, filler, totalizer=totalizer)
-            counts = ", ".join(f"{n:,} {kind}" for kind, n in clean.count_qualities(series).items())
+                series = mended.mend(series, filler, totalizer=totalizer)
+            counts = ", ".join(
+                f"{n:,} {kind}" for kind, n in mended.count_qualities(series).items()
+            )
             typer.echo(f"{for_terminal(name)} ({settings.unit}): {counts}", err=True)
             yield name, series
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # A name must survive any locale.
-    clean.write_csv(meters(), sys.stdout)
+    mended.write_csv(meters(), sys.stdout)
 
 
-def _filler(model: GapModel) -> clean.Filler:
+def _filler(model: GapModel) -> mended.Filler:
     if model == GapModel.SEASONAL:
-        return gaps.fill
+        return combined.fill
     registry.factory(model)  # says what to install, if the extra is missing
-    from streamd.forecast.ml import classical
-    from streamd.offline import clean_ml
+    from streamd.forecast.models.ml import classical
+    from streamd.offline.clean import ml
 
     extrapolate = classical.tbats if model == GapModel.TBATS else classical.sarima
-    return partial(
-        clean_ml.fill, extrapolate=extrapolate, progress=partial(tracked, doing="Fitting")
-    )
+    return partial(ml.fill, extrapolate=extrapolate, progress=partial(tracked, doing="Fitting"))

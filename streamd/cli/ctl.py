@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import typer
 from msgspec.structs import replace
 
+from streamd.admin.sender import publisher
 from streamd.cli.options import Config, settings_from
 from streamd.cli.terminal import run
 from streamd.commands import Accept, Acknowledge, Action, Forget, Mute, Unmute
@@ -16,7 +17,6 @@ from streamd.config import Settings
 from streamd.config.base import parse_duration
 from streamd.ingest.names import for_terminal, meter_name
 from streamd.ingest.refusal import Refusal
-from streamd.kafka.publish import publisher
 
 command = typer.Typer(no_args_is_help=True)
 Meter = Annotated[str, typer.Argument(metavar="METER", help="The meter's name.")]

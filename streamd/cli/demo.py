@@ -10,7 +10,7 @@ import typer
 from streamd.cli.options import Config, settings_from
 from streamd.cli.terminal import alert_line, run
 from streamd.config import Settings
-from streamd.offline import demo
+from streamd.offline.demo import show
 
 
 def command(
@@ -24,7 +24,7 @@ def command(
 async def _demo(wishes: Settings, seconds: float | None) -> None:
     town_settings = Settings()
     playing = asyncio.create_task(
-        demo.run(wishes, typer.echo, lambda alert: typer.echo(alert_line(alert, town_settings)))
+        show.run(wishes, typer.echo, lambda alert: typer.echo(alert_line(alert, town_settings)))
     )
     loop = asyncio.get_running_loop()
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

@@ -18,7 +18,7 @@ COMMANDS = {
     "backtest": "backtest",
     "send": "send",
     "tail": "tail",
-    "import": "prime",
+    "import": "import_history",
     "ctl": "ctl",
     "check": "check",
 }

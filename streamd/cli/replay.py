@@ -12,7 +12,7 @@ from streamd.cli.files import Inputs, read, reads_files
 from streamd.cli.options import Horizon, WeatherFile, note
 from streamd.engine import Engine, warming
 from streamd.offline.replay import Tally, replay
-from streamd.offline.report import HtmlReport
+from streamd.offline.report.html import HtmlReport
 
 REPORT_NAME = "report.html"
 

@@ -2,11 +2,11 @@
 
 import typer
 
+from streamd.admin.sender import publisher
 from streamd.cli.export import Export
 from streamd.cli.files import Inputs, reads_files
 from streamd.cli.terminal import run
 from streamd.errors import ConfigError
-from streamd.kafka.publish import publisher
 
 
 @reads_files

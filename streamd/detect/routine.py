@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from streamd.jit import Array
-from streamd.series.gaps import runs
+from streamd.series.gaps.combined import runs
 
 REPEATS = (*combinations((7, 14, 21), 2), (1, 2, 3))
 """Sets of days ago that make a routine."""

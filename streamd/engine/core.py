@@ -11,18 +11,19 @@ from streamd import commands
 from streamd.config import Settings
 from streamd.config.base import format_duration
 from streamd.detect import judging, silent
-from streamd.engine import priming, records, viewing
-from streamd.engine.changes import Changes
+from streamd.engine import import_history, summarizing
 from streamd.engine.drive import drive
 from streamd.engine.meter import Meter, Shared
+from streamd.engine.state import records
+from streamd.engine.state.changes import Changes
 from streamd.engine.views import MeterDetail, MeterSummary, Trace
 from streamd.errors import StateError
 from streamd.forecast import registry
 from streamd.ingest.batch import Batch
 from streamd.jit import Array
 from streamd.messages import Message, Rejected
-from streamd.series.notes import too_many_meters
-from streamd.series.timing import runs_of
+from streamd.series.resample.notes import too_many_meters
+from streamd.series.resample.timing import runs_of
 
 
 class Engine:
@@ -71,7 +72,7 @@ class Engine:
         messages: list[Message] = [message for _, message in batch.rejected + refused]
         for row in dict.fromkeys(rows[rows >= 0].tolist()):
             own = batch.take(np.flatnonzero(rows == row))
-            self._meters[row], made = priming.prime(self._meters[row], own)
+            self._meters[row], made = import_history.prime(self._meters[row], own)
             messages += made
         return messages
 
@@ -124,14 +125,14 @@ class Engine:
 
     def summary(self, name: str) -> MeterSummary | None:
         meter = self._shown(name)
-        return viewing.summaries([meter], self._table)[0] if meter else None
+        return summarizing.summaries([meter], self._table)[0] if meter else None
 
     def summaries(self) -> list[MeterSummary]:
-        return viewing.summaries([m for m in self._meters.values() if m.today], self._table)
+        return summarizing.summaries([m for m in self._meters.values() if m.today], self._table)
 
     def detail(self, name: str) -> MeterDetail | None:
         meter = self._shown(name)
-        return viewing.detail(meter) if meter else None
+        return summarizing.detail(meter) if meter else None
 
     def changes(self) -> Iterator[records.Change]:
         """The state records that have changed since the last call. None deletes a key.
@@ -169,7 +170,7 @@ class Engine:
             self._table.touched[meter.row] = bool(meter.changed_days)
         elif meter.settings.relearn:
             self._changes.deleted += [key for key, _ in stored.records.values()]
-            self.prime(priming.readings_of(meter.name, stored, live, meter.settings))
+            self.prime(import_history.readings_of(meter.name, stored, live, meter.settings))
             meter = self._touch(meter.name)
             meter.watch.incidents.restore(live["incidents"])
             meter.watch.incidents.resolve_all("forgotten", live["gauge"]["at"])

@@ -6,7 +6,7 @@ from streamd.detect import fob, judging, ticks
 from streamd.detect.grades import is_real
 from streamd.jit import Array, Record, kernel, part
 from streamd.series.quality import ABNORMAL
-from streamd.series.understand import improves
+from streamd.series.resample.whole import improves
 
 # Why `advance` stopped.
 DONE = 0

@@ -21,12 +21,13 @@ from streamd.forecast.forecaster import Forecaster
 from streamd.forecast.model import Target
 from streamd.jit import Array, Record
 from streamd.messages import DayForecast, HourlyForecast, Message, Report, Volume, figure, instant
-from streamd.series import gauge, mending
 from streamd.series.calendar import Calendar, LocalDay
+from streamd.series.gaps import mending
 from streamd.series.history import Day, History
-from streamd.series.notes import Notes
 from streamd.series.quality import ABNORMAL, MISSING
-from streamd.series.understand import improves
+from streamd.series.resample import resampler
+from streamd.series.resample.notes import Notes
+from streamd.series.resample.whole import improves
 
 TRACED_DAYS = 7
 """Closed days whose forecast is kept for the status page."""
@@ -87,7 +88,7 @@ class Meter:
         return int(self.gauge["at"])
 
     def configure(self) -> None:
-        gauge.configure(self.gauge, self.row, self.settings, self.shared.settings.limits)
+        resampler.configure(self.gauge, self.row, self.settings, self.shared.settings.limits)
         self.live["slots_per_hour"] = HOUR // self.settings.step
         self.watch.configure(self.live)
 

@@ -5,7 +5,7 @@ import numpy as np
 from streamd.detect import judging
 from streamd.jit import Array
 from streamd.series import today
-from streamd.series.gauge import GAUGE
+from streamd.series.resample.resampler import GAUGE
 
 HOUR_FIELDS = [
     ("hour_end", "<i8"),

@@ -21,7 +21,7 @@ from streamd.ingest.decoder import Decoder
 from streamd.ingest.packed import Packed
 from streamd.messages import encode
 from streamd.series.calendar import Calendar
-from streamd.series.gaps import fill
+from streamd.series.gaps.combined import fill
 from streamd.series.history import Day, History
 from streamd.series.quality import MEASURED
 

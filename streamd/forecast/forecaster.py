@@ -8,13 +8,13 @@ import numpy as np
 
 from streamd.config import MeterSettings
 from streamd.forecast import registry
-from streamd.forecast.band import Band
-from streamd.forecast.markov import HomogeneousChain, NonHomogeneousChain
-from streamd.forecast.mean_naive import MeanNaive
+from streamd.forecast.bands.calibrated import Band
 from streamd.forecast.model import Shiftable, State, Target, lead
+from streamd.forecast.models.markov import HomogeneousChain, NonHomogeneousChain
+from streamd.forecast.models.mean_naive import MeanNaive
+from streamd.forecast.models.pattern import PatternSimilarity
+from streamd.forecast.models.recurrent.volume import VolumeNetworks
 from streamd.forecast.outlook import HourlyOutlook, Outlook
-from streamd.forecast.pattern import PatternSimilarity
-from streamd.forecast.volume import VolumeNetworks
 from streamd.jit import Array
 from streamd.series.calendar import LocalDay
 from streamd.series.history import Day, History

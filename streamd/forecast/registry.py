@@ -5,18 +5,18 @@ from typing import TypeAlias
 
 from streamd.config import MeterSettings
 from streamd.errors import ConfigError
-from streamd.forecast.alpha_beta import AlphaBeta
-from streamd.forecast.ensemble import Ensemble
-from streamd.forecast.grnn import Grnn
-from streamd.forecast.markov import HomogeneousChain, NonHomogeneousChain
-from streamd.forecast.mean_naive import MeanNaive
+from streamd.forecast.combine.ensemble import Ensemble
+from streamd.forecast.combine.stacking import Stacking
+from streamd.forecast.combine.wpf import WeightedParallel
 from streamd.forecast.model import Model
-from streamd.forecast.pattern import PatternSimilarity
-from streamd.forecast.profile import Profile
-from streamd.forecast.recurrent import Recurrent
-from streamd.forecast.seasonal_naive import SeasonalNaive
-from streamd.forecast.stacking import Stacking
-from streamd.forecast.wpf import WeightedParallel
+from streamd.forecast.models.alpha_beta import AlphaBeta
+from streamd.forecast.models.grnn import Grnn
+from streamd.forecast.models.markov import HomogeneousChain, NonHomogeneousChain
+from streamd.forecast.models.mean_naive import MeanNaive
+from streamd.forecast.models.pattern import PatternSimilarity
+from streamd.forecast.models.profile.model import Profile
+from streamd.forecast.models.recurrent.model import Recurrent
+from streamd.forecast.models.seasonal_naive import SeasonalNaive
 
 Factory: TypeAlias = Callable[[MeterSettings], Model]
 
@@ -87,6 +87,6 @@ def check(settings: MeterSettings) -> None:
 
 
 def _ml_models() -> dict[str, Factory]:
-    from streamd.forecast import ml
+    from streamd.forecast.models import ml
 
     return ml.MODELS

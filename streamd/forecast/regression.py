@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamd.forecast.ledger import Ledger
 from streamd.forecast.model import State
+from streamd.forecast.pending_forecasts import Ledger
 from streamd.jit import Array, kernel
 
 FORGETTING = 0.99

@@ -1,1 +1,1 @@
-"""The engine on Kafka: consumer, partition workers, state log and topics."""
+"""Transport alone: connections, reading, writing, topics and the consumer group."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamd.jit import Array
 from streamd.series.calendar import LocalDay
-from streamd.series.understand import Series
+from streamd.series.resample.whole import Series
 
 
 class ClockDays:

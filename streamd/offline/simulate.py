@@ -9,12 +9,12 @@ import logging
 import signal
 import sys
 
+from streamd.admin.sender import publisher
 from streamd.config import Settings, load
 from streamd.errors import StreamdError
 from streamd.kafka.client import BrokerUnavailable
 from streamd.kafka.follow import follow, oldest_first
-from streamd.kafka.publish import publisher
-from streamd.offline.demo_town import NAMES, Town, this_minute
+from streamd.offline.demo.town import NAMES, Town, this_minute
 
 RETRY_S = 3
 

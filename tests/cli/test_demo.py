@@ -17,10 +17,11 @@ import pytest
 from streamd.errors import StreamdError
 from streamd.kafka import topics
 from streamd.kafka.follow import follow, oldest_first
-from streamd.offline import demo_broker, simulate
-from streamd.offline.demo_town import NAMES
+from streamd.offline import simulate
+from streamd.offline.demo import broker
+from streamd.offline.demo.town import NAMES
 from tests.brokers import environment, isolated
-from tests.kafka.instance import until
+from tests.runtime.instance import until
 
 
 @pytest.fixture
@@ -101,7 +102,7 @@ def test_seconds_ends_it(start, tmp_path):
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "noida_db", None)
     with pytest.raises(StreamdError, match="`demo` extra"):
-        demo_broker.EmbeddedBroker()
+        broker.EmbeddedBroker()
 
 
 def test_the_simulator_sends_history_once_and_nothing_from_the_future(broker):

@@ -8,12 +8,12 @@ from typer.testing import CliRunner
 
 from streamd.cli.main import build
 from streamd.errors import ConfigError
-from streamd.kafka import control
 from streamd.messages import instant
 from streamd.offline.simulator import HOUR_MS
+from streamd.runtime import control
 from tests.brokers import environment, isolated
-from tests.kafka.instance import until
-from tests.kafka.rig import BURST_MS, STREAMS, Rig, between, day, network
+from tests.runtime.instance import until
+from tests.runtime.rig import BURST_MS, STREAMS, Rig, between, day, network
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import sys
 
 from streamd.messages import STREAMS
 from streamd.offline.simulator import Leak
-from tests.engine.zones import engine, when, wire, zone
+from tests.simulated import district, engine, when, wire
 
 
 def streamd(*arguments):
@@ -13,7 +13,7 @@ def streamd(*arguments):
 
 
 def test_replay_writes_the_engines_messages(tmp_path):
-    readings = zone(12, Leak(when(10), 1.0, when(10, 4)))
+    readings = district(12, Leak(when(10), 1.0, when(10, 4)))
     rows = [f"a,{ts // 1000},{flow}" for ts, flow in zip(readings.ts, readings.value, strict=True)]
     (tmp_path / "flows.csv").write_text(
         "\n".join(["sensor,ts,flow", *rows[:9], "a,noon,1", *rows[9:]])

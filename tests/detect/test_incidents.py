@@ -10,10 +10,11 @@ import pytest
 from streamd.ingest.batch import Batch
 from streamd.messages import DayForecast, Report
 from streamd.offline.simulator import DAY_MS, HOUR_MS, District, Leak
-from tests.engine.zones import (
+from tests.simulated import (
     MEAN,
     between,
     cut,
+    district,
     engine,
     house,
     incidents,
@@ -21,7 +22,6 @@ from tests.engine.zones import (
     only,
     when,
     without,
-    zone,
 )
 
 
@@ -31,14 +31,14 @@ def kinds(messages):
 
 @pytest.mark.parametrize("step_s", [60, 300, 900, 3600])
 def test_an_ordinary_zone_raises_nothing_from_its_first_day(step_s):
-    readings = zone(60, step_s=step_s, first_day=0.6)
+    readings = district(60, step_s=step_s, first_day=0.6)
     assert kinds(engine(step=step_s).process(readings)) == []
 
 
 @pytest.mark.parametrize("hour", [3, 8, 15])
 @pytest.mark.parametrize("step", [1, 2, 4, 5, 15, 60])
 def test_doubled_flow_is_a_burst_at_once_in_the_second_week(step, hour):
-    readings, start = zone(9, step_s=60 * step), when(8, hour)
+    readings, start = district(9, step_s=60 * step), when(8, hour)
     readings.value[between(readings, start, start + 3 * HOUR_MS)] *= 2
     ((opened, *_, resolved),) = incidents(engine(step=60 * step).process(readings))
     assert (opened.kind, opened.severity, resolved.resolution) == ("burst", "critical", "recovered")
@@ -47,7 +47,7 @@ def test_doubled_flow_is_a_burst_at_once_in_the_second_week(step, hour):
 
 
 def test_a_burst_is_caught_after_a_gap_of_days():
-    readings = without(zone(26, Leak(when(25, 1), 1.0)), when(20), when(25))
+    readings = without(district(26, Leak(when(25, 1), 1.0)), when(20), when(25))
     ((opened, *_),) = incidents(engine().process(readings))
     assert minutes_after(opened.at, when(25, 1)) <= 10
 
@@ -55,7 +55,7 @@ def test_a_burst_is_caught_after_a_gap_of_days():
 @pytest.mark.parametrize("share", [0.12, 0.2, 0.5])
 def test_a_leak_is_one_incident_until_its_repair_and_is_not_learned(share):
     start, end = when(40, 14), when(42, 14)
-    messages = engine().process(zone(50, Leak(start, share, end)))
+    messages = engine().process(district(50, Leak(start, share, end)))
     (life,) = incidents(messages)
     assert [a.seq for a in life] == list(range(len(life)))
     assert [a.status for a in life] == ["open", *["update"] * (len(life) - 2), "resolved"]
@@ -69,14 +69,14 @@ def test_a_leak_is_one_incident_until_its_repair_and_is_not_learned(share):
 
 
 def test_updates_are_rate_limited():
-    readings = zone(32, Leak(when(30, 2), 1.0), Leak(when(30, 4), 0.9, growth_ms=DAY_MS))
+    readings = district(32, Leak(when(30, 2), 1.0), Leak(when(30, 4), 0.9, growth_ms=DAY_MS))
     (life,) = incidents(engine(update_every="3h").process(readings))
     assert len(life) > 3
     assert all(b.at - a.at >= dt.timedelta(hours=3) for a, b in pairwise(life))
 
 
 def test_a_lasting_change_becomes_normal_and_its_later_repair_raises_nothing():
-    readings = zone(60, Leak(when(30, 9), 0.6, when(45, 9)))
+    readings = district(60, Leak(when(30, 9), 0.6, when(45, 9)))
     (life,) = incidents(engine(new_normal_after="2d").process(readings))
     assert life[-1].resolution == "new_normal"
     assert "No repair" in life[-1].summary
@@ -84,7 +84,7 @@ def test_a_lasting_change_becomes_normal_and_its_later_repair_raises_nothing():
 
 
 def test_a_burst_on_top_of_a_leak_is_a_new_incident():
-    readings = zone(44, Leak(when(40, 1), 0.15, when(42, 6)), Leak(when(42), 1.0, when(42, 6)))
+    readings = district(44, Leak(when(40, 1), 0.15, when(42, 6)), Leak(when(42), 1.0, when(42, 6)))
     leak, burst = incidents(engine().process(readings))
     assert (leak[-1].resolution, burst[0].kind, burst[-1].resolution) == (
         "superseded",
@@ -96,7 +96,7 @@ def test_a_burst_on_top_of_a_leak_is_a_new_incident():
 
 @pytest.mark.parametrize("left", [0, 0.4])
 def test_an_outage_is_one_low_flow_through_the_night(left):
-    readings = zone(34)
+    readings = district(34)
     readings.value[between(readings, when(30, 10), when(31, 16))] *= left
     messages = engine().process(readings)
     assert kinds(messages) == [("low_flow", "recovered")]
@@ -107,27 +107,27 @@ def test_an_outage_is_one_low_flow_through_the_night(left):
 def test_a_draw_that_keeps_coming_back_becomes_routine(every, raised):
     draws = [Leak(when(day, 22.5), 0.8, when(day, 25)) for day in range(27, 27 + 7 * every, every)]
     burst = Leak(draws[-1].start_ms, 1.5, draws[-1].end_ms)
-    found = incidents(engine().process(zone(29 + 7 * every, *draws, burst)))
+    found = incidents(engine().process(district(29 + 7 * every, *draws, burst)))
     *early, last = (life[0] for life in found if life[0].kind != "pattern")
     assert len(early) == raised
     assert minutes_after(last.at, burst.start_ms) <= 10
 
 
 def test_creeping_night_flow_is_a_leak():
-    readings = zone(90, Leak(when(30), 0.2, growth_ms=60 * DAY_MS), step_s=900)
+    readings = district(90, Leak(when(30), 0.2, growth_ms=60 * DAY_MS), step_s=900)
     (life,) = incidents(engine(step="15m").process(readings))
     assert (life[0].kind, life[-1].resolution) == ("leak", "new_normal")
     assert "night flow" in life[0].summary
 
 
 def test_demand_that_grows_with_the_season_is_no_leak():
-    readings = zone(90, step_s=900)
+    readings = district(90, step_s=900)
     readings.value *= np.interp(readings.ts, [when(30), when(90)], [1, 1.5])
     assert not {kind for kind, _ in kinds(engine(step="15m").process(readings))} - {"pattern"}
 
 
 def test_one_wild_spike_raises_nothing_and_teaches_nothing():
-    readings = zone(32)
+    readings = district(32)
     clean = only(DayForecast, engine().process(readings))[-1]
     readings.value[readings.ts == when(30, 12)] = 1e5
     messages = engine().process(readings)
@@ -136,14 +136,14 @@ def test_one_wild_spike_raises_nothing_and_teaches_nothing():
 
 
 def test_a_stuck_meter_is_no_leak_when_night_comes():
-    readings = zone(33)
+    readings = district(33)
     frozen = between(readings, when(30, 19), when(31, 9))
     readings.value[frozen] = readings.value[frozen][0]
     assert kinds(engine().process(readings)) == [("stuck", "recovered")]
 
 
 def test_silence_is_found_by_the_clock_and_ends_with_a_value():
-    before, after = cut(zone(3), when(2))
+    before, after = cut(district(3), when(2))
     meters = engine()
     meters.process(before)
     assert (meters.overdue(when(2, 0.5)), meters.overdue(when(2, 1))) == ([], ["a"])
@@ -169,7 +169,7 @@ def test_a_house_that_never_stops_leaks():
 
 
 def test_a_bad_day_that_nothing_explains_is_a_pattern():
-    readings = zone(35)
+    readings = district(35)
     readings.value[between(readings, when(30), when(31))] *= 0.85
     messages = engine().process(readings)
     assert only(Report, messages)[30].grade == "bad"
@@ -177,7 +177,7 @@ def test_a_bad_day_that_nothing_explains_is_a_pattern():
 
 
 def test_a_holiday_raises_nothing_whether_or_not_people_take_it():
-    readings = zone(125, first_day=60, step_s=900)
+    readings = district(125, first_day=60, step_s=900)
     good_friday = between(readings, when(88), when(89))
     readings.value[good_friday] = District("a", MEAN).flow(readings.ts[good_friday] + 2 * DAY_MS)
     assert kinds(engine(step="15m", holidays="ES").process(readings)) == []
@@ -195,6 +195,6 @@ def test_a_clock_change_raises_nothing(change_day, follows_the_clock):
 
 
 def test_sensitivity_moves_the_threshold():
-    readings = zone(43, Leak(when(40, 14), 0.1))
+    readings = district(43, Leak(when(40, 14), 0.1))
     found = [len(incidents(engine(sensitivity=s).process(readings))) for s in (0.25, 1.3)]
     assert found[0] == 0 < found[1]

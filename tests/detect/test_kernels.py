@@ -10,7 +10,7 @@ from streamd.engine.table import LIVE
 from streamd.messages import DayForecast
 from streamd.series.quality import MEASURED
 from streamd.series.today import SLOT
-from tests.engine.zones import cut, engine, only, when, without, zone
+from tests.simulated import cut, district, engine, only, when, without
 
 seeds = st.integers(0, 1000)
 
@@ -68,7 +68,7 @@ def test_the_papers_grades(fob, grade):
 
 
 def test_sliding_fob_is_the_share_of_the_last_hour_outside_the_band():
-    readings = without(zone(11), when(10, 9.2), when(10, 9.5))
+    readings = without(district(11), when(10, 9.2), when(10, 9.5))
     readings.value[readings.ts >= when(10, 9.6)] *= 1.5
     past, _ = cut(readings, when(10, 10))
     meters = engine()
@@ -82,7 +82,7 @@ def test_sliding_fob_is_the_share_of_the_last_hour_outside_the_band():
 
 def test_the_window_test():
     meters = engine()
-    meters.process(cut(zone(21), when(20, 9))[0])
+    meters.process(cut(district(21), when(20, 9))[0])
     meter = meters._meters[0]
     live = np.array([meter.live], LIVE).view(np.recarray)[0]
     order = (live.tick - np.arange(432)) % ticks.RING

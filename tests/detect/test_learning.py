@@ -7,13 +7,13 @@ import pytest
 
 from streamd.detect import baseline, calibration, normal, ticks
 from streamd.detect.arrays import smooth
-from tests.engine.zones import cut, engine, when, without, zone
+from tests.simulated import cut, district, engine, when, without
 
 
 @pytest.fixture
 def evening():
     """A meter's baseline and live record at the end of a day with a gap and a brief burst."""
-    readings = without(zone(23), when(21, 3), when(21, 7))
+    readings = without(district(23), when(21, 3), when(21, 7))
     readings.value[(readings.ts >= when(21, 14)) & (readings.ts < when(21, 15))] *= 2.5
     meters = engine()
     meters.process(cut(readings, when(22))[0])

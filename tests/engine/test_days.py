@@ -11,7 +11,7 @@ from streamd.ingest.batch import Batch
 from streamd.messages import Alert, DayForecast, HourlyForecast, Rejected, Report
 from streamd.offline.simulator import District, Leak
 from streamd.series.quality import FILLED, LUMPED, MEASURED
-from tests.engine.zones import MEAN, between, cut, engine, ms, only, when, without, zone
+from tests.simulated import MEAN, between, cut, district, engine, ms, only, when, without
 
 
 def history(meters):
@@ -19,19 +19,21 @@ def history(meters):
 
 
 def test_a_new_meter_has_a_forecast_after_one_day_and_shows_its_learning():
-    messages = engine().process(zone(30))
+    messages = engine().process(district(30))
     forecasts, reports = only(DayForecast, messages), only(Report, messages)
     assert [ms(f.start) for f in forecasts] == [ms(f.at) for f in forecasts]
     assert [ms(f.start) for f in forecasts] == [when(day) for day in range(1, 30)]
     assert (forecasts[0].learned, forecasts[-1].learned) == (0.04, 1)
     assert [report.date for report in reports] == [dt.date(2024, 1, d) for d in range(1, 30)]
     assert (reports[0].fob, reports[0].grade, reports[-1].grade) == (None, None, "good")
-    assert reports[-1].volume_m3 == pytest.approx(zone(29, first_day=28).value.sum() * 5e-3, 1e-5)
+    assert reports[-1].volume_m3 == pytest.approx(
+        district(29, first_day=28).value.sum() * 5e-3, 1e-5
+    )
     assert reports[-1].fob_published > reports[-1].fob
 
 
 def test_each_hour_forecasts_the_next_24():
-    hourly = only(HourlyForecast, engine().process(zone(4)))[-24:]
+    hourly = only(HourlyForecast, engine().process(district(4)))[-24:]
     assert [ms(f.start) for f in hourly] == [when(3, hour) for hour in range(1, 25)]
     assert all(f.at < f.start and f.probabilities.shape == (24, 4) for f in hourly)
 
@@ -39,7 +41,7 @@ def test_each_hour_forecasts_the_next_24():
 @pytest.mark.parametrize(("day", "slots"), [(90, 1380), (300, 1500)])
 def test_the_day_of_a_clock_change_has_its_own_length(day, slots):
     meters = engine(step="1m", timezone="Europe/Madrid", forecast={"horizon": "2d"})
-    messages = meters.process(zone(day + 1.5, first_day=day - 3, step_s=60))
+    messages = meters.process(district(day + 1.5, first_day=day - 3, step_s=60))
     lengths = [len(f.flow) for f in only(DayForecast, messages)]
     assert lengths[-3:] == [1440 + slots, slots + 1440, 2880]
     assert only(Report, messages)[-1].missing == 0
@@ -56,8 +58,8 @@ def test_a_flat_meter_is_forecast_exactly(flow):
 
 
 def test_a_gap_is_filled_and_is_no_evidence():
-    meters, truth = engine(), zone(21, first_day=20).value
-    first, second = cut(without(zone(27.1), when(20, 6), when(20, 12)), when(21.1))
+    meters, truth = engine(), district(21, first_day=20).value
+    first, second = cut(without(district(27.1), when(20, 6), when(20, 12)), when(21.1))
     messages = meters.process(first)
     forecast, report = only(DayForecast, messages)[-2], only(Report, messages)[-1]
     np.testing.assert_allclose(history(meters)[-1].flow[72:144], forecast.flow[72:144], 1e-6)
@@ -70,7 +72,7 @@ def test_a_gap_is_filled_and_is_no_evidence():
 
 
 def test_a_totalizers_gap_keeps_its_volume_and_raises_nothing():
-    flows = zone(21.1)
+    flows = district(21.1)
     totals = Batch.of_meter("a", flows.ts, np.cumsum(flows.value * 5), totals=True)
     meters = engine()
     assert not only(Alert, meters.process(without(totals, when(20, 1), when(20, 11))))
@@ -81,7 +83,7 @@ def test_a_totalizers_gap_keeps_its_volume_and_raises_nothing():
 
 def test_late_readings_go_into_history_and_raise_nothing():
     before, late, after = cut(
-        zone(21, Leak(when(19, 20), 2.0, when(19, 23))), when(19, 18), when(20, 3)
+        district(21, Leak(when(19, 20), 2.0, when(19, 23))), when(19, 18), when(20, 3)
     )
     meters = engine()
     meters.process(before), meters.process(after)
@@ -93,7 +95,7 @@ def test_late_readings_go_into_history_and_raise_nothing():
 
 def test_a_reading_older_than_history_is_rejected():
     meters = engine(history="14d")
-    meters.process(zone(16))
+    meters.process(district(16))
     (rejected,) = meters.process(Batch.of([("a", when(0), 1.0)]))
     assert (rejected.reason, len(history(meters))) == ("too_old", 14)
 
@@ -116,7 +118,7 @@ def test_meters_past_the_limit_are_rejected():
 def test_a_leaping_meter_is_urgent():
     meters = engine()
     for name in "ab":
-        meters.process(zone(10, name=name))
+        meters.process(district(10, name=name))
     usual = {name: District(name, MEAN).flow([when(10)])[0] for name in "ab"}
     batch = Batch.of(
         [("a", when(10), usual["a"]), ("b", when(10), 2 * usual["b"]), ("c", when(10), 9)]

@@ -12,7 +12,7 @@ from streamd.engine import Engine
 from streamd.ingest.batch import Batch
 from streamd.messages import Alert, DayForecast, HourlyForecast, Rejected, Report
 from streamd.offline.simulator import DAY_MS, District, Leak, readings
-from tests.engine.zones import START, when, wire
+from tests.simulated import START, when, wire
 
 SETTINGS = Settings(
     defaults={"step": "30m", "timezone": "Europe/Rome", "history": "14d", "new_normal_after": "1d"},

@@ -5,7 +5,7 @@ import pytest
 
 from streamd.config import MeterSettings
 from streamd.forecast.forecaster import Forecaster
-from streamd.forecast.pattern import PatternSimilarity
+from streamd.forecast.models.pattern import PatternSimilarity
 from tests.forecast.meters import Meter, demand, stored
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamd.forecast import regression
-from streamd.forecast.ledger import Ledger
+from streamd.forecast.pending_forecasts import Ledger
 from streamd.forecast.regression import Regression
 
 DATES = [dt.date(2025, 1, 1) + dt.timedelta(day) for day in range(80)]

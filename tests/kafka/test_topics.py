@@ -6,8 +6,8 @@ import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import NewPartitions, NewTopic
 
+from streamd.admin.check.deployment import findings
 from streamd.kafka import client, topics
-from streamd.kafka.check import findings
 from tests.brokers import isolated
 
 

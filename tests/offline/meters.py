@@ -10,7 +10,7 @@ from streamd.config import MeterSettings
 from streamd.offline.simulator import District
 from streamd.series.calendar import Calendar
 from streamd.series.quality import MEASURED, MISSING
-from streamd.series.understand import Series
+from streamd.series.resample.whole import Series
 
 MONDAY = dt.date(2026, 3, 2)
 

@@ -8,8 +8,8 @@ from streamd.config import MeterSettings
 from streamd.errors import ConfigError, InputError
 from streamd.forecast import registry
 from streamd.forecast.model import Stateless
-from streamd.offline.backtest import Backtest, choose_origins
-from streamd.offline.backtest_measures import Errors, Forecast
+from streamd.offline.backtest.measures import Errors, Forecast
+from streamd.offline.backtest.rolling import Backtest, choose_origins
 from tests.offline.meters import MONDAY, series_of, simulated, streamd, write_csv
 
 HOURLY = MeterSettings(step="1h")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from streamd.config import MeterSettings
 from streamd.errors import ConfigError
-from streamd.offline import clean
+from streamd.offline.clean import mended
 from streamd.series.quality import FILLED, MEASURED
 from tests.offline.meters import series_of, simulated, streamd, write_csv
 
@@ -88,7 +88,7 @@ def test_the_ml_models_fill_too(tmp_path, model):
 
 
 def test_an_hourly_model_is_laid_on_the_slots_from_both_sides():
-    clean_ml = pytest.importorskip("streamd.offline.clean_ml")
+    clean_ml = pytest.importorskip("streamd.offline.clean.ml")
     ramp = np.arange(20 * 96.0)
     flow = ramp.copy()
     flow[901:923] = flow[1001] = np.nan
@@ -141,7 +141,7 @@ def test_a_held_value_is_not_reshaped(tmp_path):
 
 @given(st.lists(st.integers(-9, 9), min_size=1, max_size=5), st.integers(-9, 9))
 def test_any_shape_is_brought_to_the_mean(shape, mean):
-    flow = clean.with_mean(np.array(shape, float), mean)
+    flow = mended.with_mean(np.array(shape, float), mean)
     assert flow.mean() == pytest.approx(mean)
     assert flow.min() >= 0 or min(*shape, mean) < 0
 
@@ -156,6 +156,6 @@ def test_gaps_are_filled_by_the_local_clock_across_a_clock_change():
     )
     flow = 10.0 + hours
     flow[27 * 24 : 29 * 24] = np.nan  # the clocks go forward on 29 March
-    mended = clean.mend(series_of(flow, madrid))
-    np.testing.assert_allclose(mended.flow, 10 + hours)
-    np.testing.assert_array_equal(mended.quality, np.where(np.isnan(flow), FILLED, MEASURED))
+    result = mended.mend(series_of(flow, madrid))
+    np.testing.assert_allclose(result.flow, 10 + hours)
+    np.testing.assert_array_equal(result.quality, np.where(np.isnan(flow), FILLED, MEASURED))

@@ -12,10 +12,10 @@ import pytest
 from streamd.engine import Engine
 from streamd.engine.views import Trace
 from streamd.errors import StreamdError
-from streamd.offline import report as report_module
-from streamd.offline import report_stl
-from streamd.offline.report import HtmlReport
-from streamd.offline.report_thinning import averaged
+from streamd.offline.report import html as report_module
+from streamd.offline.report import stl
+from streamd.offline.report.html import HtmlReport
+from streamd.offline.report.thinning import averaged
 from tests.web.network import DISTRICTS, HTML_NAME, SETTINGS, replayed
 
 MONDAY = dt.datetime(2026, 1, 5, tzinfo=dt.UTC)
@@ -38,7 +38,7 @@ def test_means_skip_what_is_missing_and_keep_a_short_last_step():
 
 def test_a_long_period_is_thinned_but_not_round_its_incidents(tmp_path, monkeypatch):
     monkeypatch.setattr(report_module, "MOST_POINTS", 4000)
-    monkeypatch.setattr(report_stl, "available", lambda: False)
+    monkeypatch.setattr(stl, "available", lambda: False)
     with HtmlReport(SETTINGS) as report:
         engine, messages = replayed(on_day=report.add_day)
         report.add(messages)
@@ -78,9 +78,9 @@ def test_stl_finds_the_parts_that_a_series_was_made_of():
     }
     days = sum(parts.values()).reshape(-1, 24)
     traces = [trace(flow, 3600, day) for day, flow in enumerate(days) if day not in (30, 31)]
-    found = report_stl.decompose(traces)
+    found = stl.decompose(traces)
     known = ~np.isin(hours // 24, (30, 31))
     for name, part in parts.items():
         assert np.abs(getattr(found, name) - part)[known].mean() < 0.5
         assert np.isnan(getattr(found, name)[~known]).all()
-    assert report_stl.decompose(traces[:20]) is None
+    assert stl.decompose(traces[:20]) is None

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamd.offline.demo_town import BURST_EVERY_MS, BURSTING, Town
+from streamd.offline.demo.town import BURST_EVERY_MS, BURSTING, Town
 from streamd.offline.simulator import DAY_MS, HOUR_MS, MINUTE_MS, District, Leak, readings
 
 MONDAY = 1_767_571_200_000  # 2026-01-05

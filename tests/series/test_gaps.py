@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamd.offline.simulator import DAY_MS, District
-from streamd.series import gaps
-from streamd.series import gaps_seasonal as seasonal
-from streamd.series.gaps import Method
+from streamd.series.gaps import combined
+from streamd.series.gaps import seasonal as seasonal
+from streamd.series.gaps.combined import Method
 
 DAY, HOUR, DAYS = 96, 4, 63
 MONDAY_MS = 20_003 * DAY_MS
@@ -19,7 +19,7 @@ def refill(flow, start, length, **options):
     cut = flow.copy()
     cut[start : start + length] = np.nan
     options = {"weekdays": WEEKDAYS, **options}
-    return gaps.fill(cut, ~np.isnan(cut), DAY, **options)[start : start + length]
+    return combined.fill(cut, ~np.isnan(cut), DAY, **options)[start : start + length]
 
 
 def rmse(estimate, truth):
@@ -28,12 +28,12 @@ def rmse(estimate, truth):
 
 def test_the_blend_is_the_papers():
     spans = np.array([[3, 8], [10, 11], [20, 22]])
-    blend = gaps.combine(np.ones(8), np.zeros(8), spans)
+    blend = combined.combine(np.ones(8), np.zeros(8), spans)
     assert blend.tolist() == [1, 0.75, 0.5, 0.25, 0, 0.5, 1, 0]
 
 
 def test_a_side_with_nothing_to_say_is_left_out():
-    blend = gaps.combine(
+    blend = combined.combine(
         np.array([np.nan, 2, np.nan]), np.array([1, np.nan, np.nan]), np.array([[0, 3]])
     )
     np.testing.assert_array_equal(blend, [1, 2, np.nan])
@@ -107,19 +107,19 @@ def test_unusable_slots_are_kept_but_not_learned_from():
     flow, usable = FLOW.copy(), np.ones(len(FLOW), bool)
     flow[MIDDLE - DAY : MIDDLE + DAY], usable[MIDDLE - DAY : MIDDLE + DAY] = 1e6, False
     flow[MIDDLE] = np.nan
-    mended = gaps.fill(flow, usable, DAY, weekdays=WEEKDAYS)
+    mended = combined.fill(flow, usable, DAY, weekdays=WEEKDAYS)
     assert mended[MIDDLE] == pytest.approx(FLOW[MIDDLE], rel=0.15)
     assert mended[MIDDLE + 1] == 1e6
 
 
 def test_the_middle_of_a_gap_beyond_reach_stays_missing():
     missing = np.isnan(refill(FLOW, 14 * DAY, 20 * DAY, weeks=1))
-    assert gaps.runs(missing).tolist() == [[7 * DAY, 13 * DAY]]
+    assert combined.runs(missing).tolist() == [[7 * DAY, 13 * DAY]]
 
 
 def test_with_no_earlier_day_a_short_gap_is_a_line():
     flow = np.array([2, np.nan, np.nan, np.nan, 4])
-    assert gaps.fill(flow, ~np.isnan(flow), DAY).tolist() == [2, 2, 3, 4, 4]
+    assert combined.fill(flow, ~np.isnan(flow), DAY).tolist() == [2, 2, 3, 4, 4]
 
 
 def test_a_side_without_a_profile_does_not_spoil_the_other():
@@ -149,10 +149,10 @@ def test_filling_a_slice_gives_that_slice_of_filling_all(length, holes, only):
     for start, size in holes:
         flow[start : start + size] = np.nan
     known = ~np.isnan(flow)
-    whole = gaps.fill(flow, known, DAY)
+    whole = combined.fill(flow, known, DAY)
     expected = flow.copy()
     expected[only] = whole[only]
-    np.testing.assert_array_equal(gaps.fill(flow, known, DAY, only=only), expected)
+    np.testing.assert_array_equal(combined.fill(flow, known, DAY, only=only), expected)
     np.testing.assert_array_equal(whole[known], flow[known])
     assert not np.isinf(whole).any()
 

@@ -9,9 +9,9 @@ from playwright.sync_api import expect
 
 from streamd.engine import Engine
 from streamd.ingest.batch import Batch
-from streamd.offline import report as report_module
-from streamd.offline import report_stl
-from streamd.offline.report import HtmlReport
+from streamd.offline.report import html as report_module
+from streamd.offline.report import stl
+from streamd.offline.report.html import HtmlReport
 from streamd.offline.simulator import HOUR_MS, readings
 from tests.web.browser import chromium, visit
 from tests.web.network import DEFAULTS, DISTRICTS, HTML_NAME, NOW, SETTINGS, STEP_S, replayed
@@ -138,7 +138,7 @@ def test_a_report_shows_the_whole_period_from_one_file(browser, tmp_path):
         expect(page.locator("#state")).to_contain_text("Replay of <b>flows</b>.csv")
         expect(page.locator("h1 .name")).to_have_text(HTML_NAME)
         expect(page.locator("#flow")).to_have_attribute("aria-label", re.compile("26 Feb.*3 Apr"))
-        assert page.locator("#decomposition canvas").count() == 4 * report_stl.available()
+        assert page.locator("#decomposition canvas").count() == 4 * stl.available()
         assert page.locator("img").count() == 0
 
         page.locator(".incident", has_text="harbour").first.click()
@@ -149,7 +149,7 @@ def test_a_report_shows_the_whole_period_from_one_file(browser, tmp_path):
 
 def test_a_full_report_charts_the_meters_with_incidents_first(browser, tmp_path, monkeypatch):
     monkeypatch.setattr(report_module, "MOST_DAYS", 40)
-    monkeypatch.setattr(report_stl, "available", lambda: False)
+    monkeypatch.setattr(stl, "available", lambda: False)
     with visit(browser, write_report(tmp_path / "report.html")) as page:
         expect(page.locator("h1 .name")).to_have_text(HTML_NAME)
         expect(page.locator("#decomposition")).to_be_hidden()

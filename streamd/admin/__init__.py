@@ -1,0 +1,1 @@
+"""What is done to a deployment from outside: checking it, and sending to it."""

@@ -1,0 +1,1 @@
+"""What would keep a deployment from working, found without changing anything."""

@@ -1,0 +1,126 @@
+"""What would keep a deployment from working, found without changing anything."""
+
+from collections.abc import AsyncIterator, Iterator
+from typing import Any, Literal, NamedTuple
+
+from aiokafka import AIOKafkaClient
+
+from streamd.admin.check import acls
+from streamd.admin.check.acls import Right
+from streamd.admin.check.readings import sample
+from streamd.config import Settings
+from streamd.config.base import DAY
+from streamd.errors import StreamdError
+from streamd.forecast import registry
+from streamd.kafka import client, topics
+from streamd.messages import STREAMS
+
+RECORD_BYTES = 1_000_000
+"""The largest record that streamd writes."""
+RIGHTS: dict[str, Right] = {
+    "readings": Right.Read,
+    **{str(stream): Right.Write for stream in STREAMS},
+    "control": Right.Read | Right.Write,
+    "state": Right.Read | Right.Write | Right.DescribeConfigs,
+    "weather": Right.Read,
+}
+"""What the daemon does with each topic."""
+
+
+class Finding(NamedTuple):
+    level: Literal["ok", "warning", "error"]
+    text: str
+
+
+async def findings(settings: Settings) -> AsyncIterator[Finding]:
+    """From the settings outwards, ending early where nothing more can be tried."""
+    try:
+        for finding in _settings(settings):
+            yield finding
+        async with client.admin(settings) as admin:
+            brokers = (await admin.describe_cluster())["brokers"]
+            async for finding in _connection(settings, len(brokers)):
+                yield finding
+            rights, denials = await _rights(settings)
+            for denial in denials:
+                yield Finding("error", denial)
+            counts = await topics.partition_counts(admin)
+            for role, name in topics.named(settings).items():
+                for finding in await _topic(admin, settings, role, counts, rights[name]):
+                    yield finding
+        readings = settings.topics.readings
+        if readings in counts and Right.Read in rights[readings]:
+            summary, faults = await sample(settings)
+            yield Finding("ok", summary)
+            for fault in faults:
+                yield Finding("warning", fault)
+    except StreamdError as error:
+        yield Finding("error", str(error))
+
+
+def _settings(settings: Settings) -> Iterator[Finding]:
+    registry.check(settings.defaults)
+    for pattern in settings.meters:
+        registry.check(settings.for_meter(pattern))
+    client.connection(settings)
+    yield Finding("ok", "the settings are valid")
+    if settings.kafka.sasl_mechanism == "PLAIN" and not settings.kafka.tls:
+        yield Finding("warning", "PLAIN without kafka.tls sends the password unencrypted")
+
+
+async def _connection(settings: Settings, brokers: int) -> AsyncIterator[Finding]:
+    kafka = settings.kafka
+    how = " over TLS" if kafka.tls else ""
+    who = f" as {kafka.sasl_username}" if kafka.sasl_mechanism else ""
+    yield Finding("ok", f"connected to {kafka.brokers}{how}{who}, with {brokers} broker(s) up")
+    if cause := await client.diagnose(settings):
+        yield Finding("warning", cause)
+
+
+async def _rights(settings: Settings) -> tuple[dict[str, Right], list[str]]:
+    """This user's rights on the topics, and the other ACLs that it lacks."""
+    group, state = settings.kafka.group, settings.topics.state
+    async with client.connected(AIOKafkaClient(**client.connection(settings)), settings) as link:
+        denials = []
+        if not await acls.may_join(link, group):
+            denials.append(f"group {group}: this user lacks the Read ACL")
+        if not await acls.may_transact(link, f"{state}-0-journal"):
+            denials.append(f"transactional ids beginning {state}: this user lacks the Write ACL")
+        return await acls.topic_rights(link, set(topics.named(settings).values())), denials
+
+
+async def _topic(
+    admin: Any, settings: Settings, role: str, counts: dict[str, int], rights: Right
+) -> list[Finding]:
+    name = getattr(settings.topics, role)
+    if lacking := RIGHTS[role] & ~rights:
+        words = ", ".join(str(right.name) for right in lacking)
+        return [Finding("error", f"topic {name}: this user lacks the ACL for {words}")]
+    if name not in counts:
+        try:
+            await topics.create(admin, settings, {role: name}, counts, rehearse=True)
+        except topics.TopicError as error:
+            return [Finding("error", str(error))]
+        return [Finding("ok", f"topic {name} is missing, and `streamd run` will create it")]
+    config = await topics.configuration(admin, name) if Right.DescribeConfigs in rights else {}
+    faults = list(_faults(role, name, config))
+    needed = counts.get(settings.topics.readings, 0)
+    if role == "state" and counts[name] < needed:
+        text = topics.too_few_partitions(settings, counts[name], needed)
+        faults.append(Finding("warning" if settings.kafka.create_topics else "error", text))
+    return faults or [Finding("ok", f"topic {name}, with {counts[name]} partition(s)")]
+
+
+def _faults(role: str, name: str, config: dict[str, str]) -> Iterator[Finding]:
+    """`config` is empty where this user may not see it."""
+    if fault := topics.policy_fault(role, name, config):
+        yield Finding("error", fault)
+    if role != "readings" and int(config.get("max.message.bytes", RECORD_BYTES)) < RECORD_BYTES:
+        yield Finding("warning", f"topic {name}: raise max.message.bytes to {RECORD_BYTES:,}")
+    retention_ms = int(config.get("retention.ms", -1))
+    if role == "readings" and 0 <= retention_ms < DAY * 1000:
+        text = "has a retention.ms under a day: readings are lost if streamd is down for longer"
+        yield Finding("warning", f"topic {name} {text}")
+    if role == "control" and retention_ms >= 0:
+        text = "should have retention.ms=-1: imported history waits there for its meter"
+        yield Finding("warning", f"topic {name} {text}")

@@ -1,0 +1,1 @@
+"""How far flow may ordinarily be from its forecast."""

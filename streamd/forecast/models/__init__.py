@@ -1,0 +1,1 @@
+"""The day-ahead models, one a file or folder."""

@@ -1,0 +1,1 @@
+"""The adaptive profile, which is the default model."""

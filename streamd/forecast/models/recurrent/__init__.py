@@ -1,0 +1,1 @@
+"""The recurrent networks of daily volume (Shah et al. 2018)."""

@@ -1,0 +1,1 @@
+"""Forecast models compared on a user's own files."""

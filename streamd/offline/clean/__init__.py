@@ -1,0 +1,1 @@
+"""A meter's series as streamd understands it, with its gaps mended."""

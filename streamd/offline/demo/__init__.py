@@ -1,0 +1,1 @@
+"""A broker, the daemon and a simulated town, in one command."""

@@ -1,0 +1,128 @@
+"""A replay as one self-contained HTML file, with the views of the status page."""
+
+import datetime as dt
+import heapq
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Self
+from zoneinfo import ZoneInfo
+
+from streamd.config import Settings
+from streamd.engine import Engine
+from streamd.engine.views import MeterSummary, Trace
+from streamd.errors import StreamdError
+from streamd.messages import Alert, Message, Report
+from streamd.offline.report import stl
+from streamd.offline.report.spool import Spool
+from streamd.offline.report.thinning import thin
+from streamd.web import overview, page
+
+MOST_POINTS = 1_000_000
+"""Points in all charts together: with the days' reports, a file of about 20 MB."""
+MOST_METER_POINTS = 200_000
+"""Points for one meter, which a browser unpacks in under a second."""
+MOST_DAYS = MOST_POINTS // 24
+"""Days of all charted meters together, as none is thinned to less than hourly."""
+MOST_DECOMPOSED = 20
+"""Meters with a decomposition, which takes as much room again as hourly flow."""
+MOST_LISTED = 20_000
+"""Rows in the list of incidents, and in that of meters."""
+
+
+class HtmlReport:
+    """Collects a replay as it runs. Pass `add_day` to the engine as its `on_day`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._spool = Spool()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._spool.close()
+
+    def add_day(self, sensor: str, trace: Trace) -> None:
+        self._spool.put_trace(sensor, trace)
+
+    def add(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            if isinstance(message, Alert):
+                self._spool.put_incident(message)
+            elif isinstance(message, Report):
+                self._spool.put_report(message)
+
+    def write(self, path: Path, engine: Engine, title: str) -> None:
+        """Write the file. `title` says what was replayed."""
+        meters = engine.summaries()
+        for meter in meters:
+            self.add(meter.incidents)  # their figures have moved on since their last message
+            if detail := engine.detail(meter.sensor):
+                self.add_day(meter.sensor, detail.traces[-1])  # the day that has not closed
+        try:
+            with path.open("w", encoding="utf-8") as file:
+                file.write(page.document(live=False))
+                file.writelines(self._blocks(meters, title))
+        except OSError as error:
+            raise StreamdError(f"cannot write {path}: {error.strerror}") from None
+
+    def _blocks(self, meters: Sequence[MeterSummary], title: str) -> Iterator[str]:
+        count, lost, incidents = self._survey(meters)
+        by_name = {meter.sensor: meter for meter in meters}
+        # Where not all fit, the meters with the most urgent incidents come first.
+        ranked = list(dict.fromkeys([*(alert.sensor for alert in incidents), *sorted(by_name)]))
+        rooms = _share_room(ranked, self._spool.days())
+        for position, (sensor, room) in enumerate(rooms.items()):
+            decomposed = position < MOST_DECOMPOSED and stl.available()
+            yield page.data_block(position, self._detail(by_name[sensor], room, decomposed))
+        last = max(map(self._newest_date, meters), default=None)
+        about = {"title": title, "first_date": self._spool.first_date() or last, "last_date": last}
+        index = {
+            "status": overview.totals(meters, count, lost) | about,
+            "incidents": [overview.listed(alert, self._settings) for alert in incidents],
+            "meters": [by_name[sensor] for sensor in sorted(ranked[:MOST_LISTED])],
+            "charted": list(rooms),
+        }
+        yield page.data_block("index", index)
+
+    def _newest_date(self, meter: MeterSummary) -> dt.date:
+        return meter.at.astimezone(ZoneInfo(self._settings.for_meter(meter.sensor).timezone)).date()
+
+    def _survey(self, meters: Sequence[MeterSummary]) -> tuple[int, float, list[Alert]]:
+        """The number of incidents, the water that they lost, and the most urgent of them."""
+        count, lost = 0, 0.0
+
+        def tallied() -> Iterator[Alert]:
+            nonlocal count, lost
+            for meter in meters:
+                for alert in self._spool.incidents(meter.sensor):
+                    count, lost = count + 1, lost + overview.lost_m3(alert)
+                    yield alert
+
+        urgent = heapq.nsmallest(MOST_LISTED, tallied(), key=overview.urgency)
+        return count, lost, urgent
+
+    def _detail(self, meter: MeterSummary, room: int, decomposed: bool) -> dict[str, Any]:
+        """The fields of a MeterDetail, over the whole period, and the decomposition."""
+        incidents = self._spool.incidents(meter.sensor)
+        traces = list(self._spool.traces(meter.sensor))
+        return {
+            "summary": meter,
+            "timezone": self._settings.for_meter(meter.sensor).timezone,
+            "traces": thin(traces, incidents, room),
+            "reports": self._spool.reports(meter.sensor),
+            "incidents": incidents,
+            "decomposition": stl.decompose(traces) if decomposed else None,
+        }
+
+
+def _share_room(ranked: Sequence[str], days: dict[str, int]) -> dict[str, int]:
+    """The meters to chart, in rank, and the points that each may have."""
+    chosen: list[str] = []
+    total = 0
+    for sensor in ranked:
+        if chosen and total + days[sensor] > MOST_DAYS:
+            break
+        chosen.append(sensor)
+        total += days[sensor]
+    return {s: min(MOST_POINTS * days[s] // total, MOST_METER_POINTS) for s in chosen}

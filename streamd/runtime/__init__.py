@@ -1,0 +1,1 @@
+"""The engine on Kafka: a worker for each partition, its commands, checkpoints and recovery."""

@@ -1,0 +1,130 @@
+"""An input partition that is assigned to this instance. Any failure is met by recovering it."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from aiokafka import errors
+
+from streamd.engine import Engine
+from streamd.errors import StateError, StreamdError
+from streamd.kafka import client, topics
+from streamd.runtime import faults, memory
+from streamd.runtime.partition_session import Shared, Tenure
+from streamd.runtime.state.recovery import recover
+from streamd.runtime.worker import EventFailed, Worker
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+FIRST_RETRY_S, LAST_RETRY_S = 0.5, 30
+STEADY_S = 60
+"""After running this long, the next failure is a first one again."""
+STALLED_S = 15
+"""Waiting this long on the brokers is more than a rebalance or a change of leader."""
+
+
+class Partition:
+    """Runs from its creation until it is cancelled or the daemon stops."""
+
+    def __init__(self, shared: Shared, number: int) -> None:
+        self._shared, self._number = shared, number
+        self._problem: str | None = "recovering"
+        self._running: tuple[Tenure, Engine] | None = None
+        self._suspects = range(0)
+        self.task = asyncio.create_task(self._keep_running())
+
+    @property
+    def problem(self) -> str | None:
+        """Why readings are not being processed, if they are not."""
+        if not self._running:
+            return self._problem
+        tenure, _ = self._running
+        return "waiting for the brokers" if tenure.idle_s > STALLED_S else tenure.reader.trouble
+
+    @property
+    def running(self) -> bool:
+        return self._running is not None
+
+    async def ask(self, question: Callable[[Engine], T]) -> T | None:
+        """Look at the engine between two turns of work. None if there is none just now."""
+        if not self._running:
+            return None
+        tenure, engine = self._running
+
+        def locked() -> T:
+            with tenure.engine_lock:
+                return question(engine)
+
+        return await asyncio.to_thread(locked)
+
+    async def _keep_running(self) -> None:
+        retry_s = FIRST_RETRY_S
+        while not self._shared.stopping.is_set():
+            started = time.monotonic()
+            try:
+                await self._run()
+            except Exception as error:
+                self._report(error)
+                if _is_dealt_with(error) or time.monotonic() - started > STEADY_S:
+                    retry_s = FIRST_RETRY_S
+            else:
+                return
+            if not self._shared.stopping.is_set():
+                await asyncio.sleep(retry_s)
+                memory.reclaim()
+            retry_s = min(2 * retry_s, LAST_RETRY_S)
+
+    async def _run(self) -> None:
+        shared, started = self._shared, time.monotonic()
+        if self._number >= len(await shared.reader.partitions(shared.settings.topics.state)):
+            await topics.ensure(shared.settings)
+        async with Tenure(shared, self._number) as tenure:
+            try:
+                recovered = await recover(tenure, self._suspects)
+                engine, seconds = recovered.processor.engine, time.monotonic() - started
+                shared.metrics.recovery_seconds.observe(seconds)
+                tenure.say(
+                    logging.INFO,
+                    "recovered",
+                    meters=len(engine),
+                    offset=tenure.outlet.progress.offset,
+                    seconds=round(seconds, 3),
+                )
+                self._running = tenure, engine
+                await Worker(tenure, recovered).run()
+                memory.abandon(engine)
+            except faults.EngineFailed as failure:
+                self._suspects = range(0) if failure.sensor else failure.offsets
+                if failure.sensor:
+                    faults.blame(tenure.outlet.progress.faults, failure.sensor, failure.offsets[0])
+                    await tenure.outlet.mark()
+                raise
+            finally:
+                self._running, self._problem = None, "recovering"
+                shared.metrics.set_lag(self._number, None)
+
+    def _report(self, error: Exception) -> None:
+        expected = isinstance(error, (StreamdError, *client.FAILURES))
+        match error:
+            case StateError():
+                cause = f"stopped, with its state untouched: {error}"
+            case errors.ProducerFenced():
+                cause = "another instance has taken it over, or shares this state topic"
+            case errors.KafkaError() | OSError():
+                words = [str(error) or type(error).__name__, *getattr(error, "__notes__", ())]
+                cause = f"the brokers failed a request: {' '.join(words)}"
+            case StreamdError() | faults.EngineFailed() | EventFailed():
+                cause = str(error)
+            case _:
+                cause = f"unexpected {type(error).__name__}"
+        self._problem = cause
+        log.error(cause, extra={"partition": self._number}, exc_info=not expected)
+
+
+def _is_dealt_with(error: Exception) -> bool:
+    """What caused it has been set aside, so the next attempt will get further."""
+    blamed = isinstance(error, faults.EngineFailed) and error.sensor is not None
+    return blamed or isinstance(error, EventFailed)

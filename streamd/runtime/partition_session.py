@@ -1,0 +1,93 @@
+"""The connections and the thread of work that go with owning one input partition."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from aiokafka import AIOKafkaClient, TopicPartition
+
+from streamd.config import Settings
+from streamd.kafka import client
+from streamd.kafka.group import Group
+from streamd.kafka.reader import Reader
+from streamd.metrics import Metrics
+from streamd.runtime.engine_executor import Turns
+from streamd.runtime.publisher import Outlet
+from streamd.runtime.side_inputs import Feeds
+from streamd.runtime.state.log import StateLog
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What the partitions of one instance have in common."""
+
+    settings: Settings
+    metrics: Metrics
+    group: Group
+    reader: Reader
+    """For requests that are answered at once."""
+    turns: Turns
+    stopping: asyncio.Event
+    checkpoints: set[asyncio.Task[int]] = field(default_factory=set)
+    """The one that is being written, if any: they go one at a time, to spare the alerts."""
+    loading: asyncio.Lock = field(default_factory=asyncio.Lock)
+    """State is in memory twice while it is loaded, so one partition's is loaded at a time."""
+
+
+class Tenure:
+    """One spell of owning a partition. After a failure, nothing in it is used again."""
+
+    def __init__(self, shared: Shared, number: int) -> None:
+        settings = shared.settings
+        self.shared, self.settings, self.number = shared, settings, number
+        self.input = TopicPartition(settings.topics.readings, number)
+        self.reader = Reader(AIOKafkaClient(**client.connection(settings)))
+        self.state = StateLog(settings, number)
+        self.outlet = Outlet(settings, number, self.state, shared.group, shared.metrics)
+        self.feeds = Feeds(settings, number, shared.reader)
+        self.engine_lock = threading.Lock()
+        self._computing = 0
+        self._computed_at = time.monotonic()
+
+    async def __aenter__(self) -> "Tenure":
+        return self
+
+    async def __aexit__(self, *error: object) -> None:
+        await asyncio.gather(self.reader.client.close(), self.state.close(), self.outlet.close())
+
+    async def open(self) -> None:
+        """Connect, and fence the last owner."""
+        await self.reader.client.bootstrap()
+        await self.outlet.open()
+        await self.state.open()
+
+    async def compute(self, function: Callable[..., T], *arguments: Any, now: bool = False) -> T:
+        """Run something that uses the engine, off the event loop.
+
+        It takes its turn among the partitions, unless it is short and has to be done `now`.
+        """
+
+        def locked() -> T:
+            with self.engine_lock:
+                return function(*arguments)
+
+        self._computing += 1
+        try:
+            return await (asyncio.to_thread(locked) if now else self.shared.turns.take(locked))
+        finally:
+            self._computing, self._computed_at = self._computing - 1, time.monotonic()
+
+    @property
+    def idle_s(self) -> float:
+        """Time without work. Even with no input there is some every second."""
+        return 0.0 if self._computing else time.monotonic() - self._computed_at
+
+    def say(self, level: int, text: str, **fields: object) -> None:
+        log.log(level, text, extra={"partition": self.number, **fields})

@@ -1,0 +1,247 @@
+"""A partition's engine and its backlog: all the work that is done off the event loop."""
+
+import re
+import time
+from collections import deque
+from collections.abc import Container, Iterable
+
+import numpy as np
+from aiokafka import TopicPartition
+
+from streamd.commands import Forget
+from streamd.config import Settings
+from streamd.engine import Engine
+from streamd.ingest.batch import Batch
+from streamd.ingest.decoder import Decoder, offsets_of
+from streamd.jit import Array
+from streamd.kafka.fetched import Fetched
+from streamd.kafka.reader import place
+from streamd.messages import Message, Rejected
+from streamd.runtime import faults
+from streamd.runtime.backlog import Backlog, Chunk, Refusal, Slice
+from streamd.runtime.control import Prime
+from streamd.runtime.publisher import Output
+from streamd.runtime.silence import Silence
+from streamd.runtime.state.schema import Bulletin, Event, Notices, Progress, Silenced
+
+CHUNK_RECORDS = 2048
+"""Decoded at a time: so few that their objects stay in the processor's cache."""
+TURN_S = 0.05
+"""Work between one publication and the next."""
+PRESSED_SLICE = 16
+"""Readings at a time when they are costly: this many days close in less than a turn."""
+LIVE_SLICE = 64
+"""When they may become so at any moment."""
+LARGE_SLICE = 16_384
+"""When far behind, and only the cost of a reading matters."""
+SLOW_READING_S = 20e-6
+"""Readings that cost more than this are closing hours or days."""
+MOST_AHEAD = 1000
+"""Meters that may be out of turn at once. Their names are stored with the progress."""
+CLOCK_TICK_MS = 10_000
+"""The clock is rounded up to this, so that a meter set wrong does not fill the state log."""
+NO_LIMIT = 1 << 62
+
+
+class Processor:
+    """For one thread at a time. It adds to the `clocks` of the progress, and obeys its `faults`."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        partition: TopicPartition,
+        engine: Engine,
+        offset: int,
+        progress: Progress,
+        suspects: range,
+    ) -> None:
+        self.engine = engine
+        self.backlog = Backlog(offset)
+        self.silence = Silence(settings)
+        self.known = set(engine.names())
+        self.readings = 0
+        """Readings processed since the caller last reset this."""
+        self.pressed = False
+        """The last turn ended among costly readings, near the end of the input but not at it."""
+        self._settings, self._progress, self._suspects = settings, progress, suspects
+        self._place, self._decoder = place(partition), Decoder(settings)
+
+    def receive(self, fetched: Fetched, now_ms: int) -> None:
+        """Decode a fetch, and queue it."""
+        packed = fetched.packed
+        if packed and (batch := self._decoder.decode_packed(packed, self._place)):
+            self._queue(batch, packed.places["offset"].copy(), fetched.stop, now_ms)
+            return
+        first, stop = 0, -1
+        while stop < fetched.stop:
+            some = slice(first, first := first + CHUNK_RECORDS)
+            records = packed.records(some) if packed else fetched.records[some]
+            stop = records[-1].offset + 1 if len(records) == CHUNK_RECORDS else fetched.stop
+            batch = self._decoder.decode(records, self._place)
+            self._queue(batch, offsets_of(records)[batch.record], stop, now_ms)
+        if fetched.lost:
+            notice = Refusal(fetched.start, 0, lost(self._place, fetched))
+            self.backlog.chunks[-1].refusals.append(notice)
+
+    def replay(self, fetched: Fetched) -> None:
+        """Take in records whose outputs are published already."""
+        self.receive(fetched, NO_LIMIT)
+        while self.backlog.chunks:
+            self._process(self.backlog.take(LARGE_SLICE, NO_LIMIT))
+
+    def strangers(self) -> dict[str, int]:
+        """The new meters that come next, with the offsets of their first readings."""
+        chunk = self.backlog.chunks[0]
+        first: dict[str, int] = {}
+        room = self._settings.limits.meters - len(self.known)
+        if not chunk.introduced and room > 0:
+            meters, at = np.unique(chunk.batch.meter[chunk.todo], return_index=True)
+            offsets = chunk.offsets[chunk.todo[at]]
+            for offset, meter in sorted(zip(offsets.tolist(), meters.tolist(), strict=True)):
+                if (name := chunk.batch.names[meter]) not in self.known and len(first) < room:
+                    first.setdefault(name, offset)
+        chunk.introduced = not first
+        return first
+
+    def introduce(self, names: Iterable[str]) -> None:
+        """These strangers may now be processed."""
+        self.known.update(names)
+        self.silence.recent.update(names)
+        self.backlog.chunks[0].introduced = True
+
+    def work(self, before: int, live: bool) -> list[Output]:
+        """One turn at the oldest readings. It stops short of any stranger, and of `before`."""
+        backlog, outputs = self.backlog, []
+        deadline = time.monotonic() + TURN_S
+        while backlog.chunks and backlog.offset < before and time.monotonic() < deadline:
+            if self.strangers():
+                break
+            size = LARGE_SLICE if not live else PRESSED_SLICE if self.pressed else LIVE_SLICE
+            piece = backlog.take(size, before)
+            started = time.thread_time()
+            outputs += self._outputs(piece)
+            allowed_s = SLOW_READING_S * max(len(piece.batch), LIVE_SLICE)
+            self.pressed = time.thread_time() - started > allowed_s
+        self.pressed = self.pressed and live and bool(backlog.chunks)
+        return outputs
+
+    def hurry(self, held: Container[str] = ()) -> list[Output]:
+        """Take out of turn the meters that may be about to alert, unless they are `held`."""
+        urgent: dict[str, None] = {}
+        for chunk in self.backlog.chunks:
+            if not chunk.screened:
+                chunk.screened = True
+                batch = chunk.select(chunk.todo).batch
+                meters = np.unique(batch.meter[self.engine.urgent(batch)])
+                found = (batch.names[meter] for meter in meters.tolist())
+                urgent.update((name, None) for name in found if name not in held)
+        ahead = self.backlog.ahead
+        fresh = [name for name in urgent if name in self.known and name not in ahead]
+        names = {*fresh[: max(0, MOST_AHEAD - len(ahead))], *(urgent.keys() & ahead.keys())}
+        outputs = []
+        for piece in self.backlog.take_ahead(names) if names else ():
+            piece.batch.rejected = []
+            outputs += self._outputs(piece)
+        return outputs
+
+    def apply(self, event: Event, history: Batch | None) -> list[Output]:
+        """Carry out an event. A `Prime` needs its history."""
+        engine = self.engine
+        made: list[Message]
+        match event:
+            case Notices():
+                made = list(event.rejected)
+            case Silenced():
+                made = [message for name in event.sensors for message in engine.mark_silent(name)]
+            case Bulletin():
+                made = [message for day in event.days for message in engine.apply(day)]
+            case Prime():
+                assert history is not None
+                made = engine.prime(history)
+            case _:
+                made = engine.apply(event)
+        if isinstance(event, Forget):
+            self.known.discard(event.sensor)
+            self.silence.forget(event.sensor)
+            for chunk in self.backlog.chunks:
+                chunk.introduced = False
+        return _encoded(made)
+
+    def silent(self) -> list[str]:
+        """The meters to call silent now."""
+        overdue = self.engine.overdue(time.time_ns() // 1_000_000)
+        return self.silence.sweep(overdue, time.monotonic())
+
+    def _queue(self, batch: Batch, offsets: Array, stop: int, now_ms: int) -> None:
+        refusals = deque(Refusal(_offset(m), before, m) for before, m in batch.rejected)
+        batch.clock = self._clock(batch, offsets, stop, now_ms)
+        names = set(batch.names)
+        chunk = Chunk(batch, offsets, refusals, stop, introduced=names <= self.known)
+        if not chunk.introduced:
+            names &= self.known
+        self.silence.recent |= names - {f.sensor for f in self._progress.faults if f.stop is None}
+        if published := self.backlog.add(chunk):
+            published.batch.rejected = []
+            self._process(published)
+
+    def _outputs(self, piece: Slice) -> list[Output]:
+        self.readings += len(piece.batch)
+        return self._process(piece, encode=True)
+
+    def _process(self, piece: Slice, *, encode: bool = False) -> list[Output]:
+        if self._progress.faults and len(piece.batch):
+            piece = faults.without(self._progress.faults, piece)
+        batch, offsets = piece
+        span = range(offsets[0], offsets[-1] + 1) if len(batch) else range(0)
+        if span.start < self._suspects.stop and self._suspects.start < span.stop:
+            return self._process_singly(piece)
+        try:
+            made = self.engine.process(batch)
+            return _encoded(made) if encode else []
+        except Exception as error:
+            raise faults.EngineFailed(span) from error
+
+    def _process_singly(self, piece: Slice) -> list[Output]:
+        batch, offsets = piece
+        outputs = _encoded(message for _, message in batch.rejected)
+        for index, offset in enumerate(offsets.tolist()):
+            try:
+                outputs += _encoded(self.engine.process(batch.take(np.array([index]))))
+            except Exception as error:
+                name = batch.names[batch.meter[index]]
+                raise faults.EngineFailed(range(offset, offset + 1), name) from error
+        return outputs
+
+    def _clock(self, batch: Batch, offsets: Array, stop: int, now_ms: int) -> Array:
+        """When each reading counts as received.
+
+        A reading that is not in the future now never will be, so the clock needs storing only
+        when it refuses one. A record's own timestamp will not do: producers set it as they like.
+        """
+        clocks = self._progress.clocks
+        now_ms += -now_ms % CLOCK_TICK_MS
+        stops, times = np.array([*clocks, (NO_LIMIT, now_ms)]).T
+        which = np.searchsorted(stops, offsets, side="right")
+        latest = batch.ts if batch.fold_ms is None else batch.ts + batch.fold_ms
+        if (latest[which == len(clocks)] > now_ms + self._settings.limits.future * 1000).any():
+            earlier = clocks[:-1] if clocks and clocks[-1][1] == now_ms else clocks
+            self._progress.clocks = [*earlier, (stop, now_ms)]
+        return times[which]
+
+
+def lost(where: str, fetched: Fetched) -> Rejected:
+    """The notice for offsets that could not be read."""
+    return Rejected(
+        reason="input_lost",
+        detail=f"offsets {fetched.start} to {fetched.stop - 1} were skipped: {fetched.lost}",
+        origin=f"{where}@{fetched.start}",
+        raw="",
+    )
+
+
+def _offset(rejected: Rejected) -> int:
+    return int(re.split(r"\D", rejected.origin.partition("@")[2], maxsplit=1)[0])
+
+
+def _encoded(made: Iterable[Message]) -> list[Output]:
+    return list(map(Output.of, made))

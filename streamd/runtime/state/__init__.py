@@ -1,0 +1,1 @@
+"""A partition's state in Kafka: its records, their log, checkpoints and recovery."""

@@ -1,0 +1,87 @@
+"""When a partition is checkpointed. Readings go on while the records are packed and written."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterator
+from functools import partial
+
+from streamd.kafka.writer import Record
+from streamd.runtime.memory import trim
+from streamd.runtime.partition_session import Tenure
+from streamd.runtime.processor import Processor
+
+PATIENCE_S = 60
+"""How long a checkpoint gives way to midnight or some other rush."""
+AFTER_IMPORT_S = 10
+"""A recovery would have to learn an import all over again, so a checkpoint follows this soon."""
+
+
+class Checkpoints:
+    """Its methods are for moments when all that the engine has processed is published."""
+
+    def __init__(self, tenure: Tenure, processor: Processor, age_s: float) -> None:
+        self._tenure, self._processor = tenure, processor
+        self._progress, self._under_way = tenure.outlet.progress, tenure.shared.checkpoints
+        self._every_s = tenure.settings.daemon.checkpoint_every
+        # By the last one's age, so that an instance that keeps dying young still makes them.
+        self._due = time.monotonic() + max(0, self._every_s - age_s)
+        self._writing: asyncio.Task[int] | None = None
+        self._last: tuple[int, int] | None = None
+
+    @property
+    def overdue(self) -> bool:
+        return time.monotonic() > self._due + PATIENCE_S
+
+    def soon(self) -> None:
+        self._due = min(self._due, time.monotonic() + AFTER_IMPORT_S)
+
+    async def tend(self) -> None:
+        """Begin one if it is due, and raise whatever the last one failed on."""
+        if self._writing and self._writing.done():
+            await self._finish()
+        processor = self._processor
+        quiet = not processor.backlog.ahead and (not processor.pressed or self.overdue)
+        if time.monotonic() >= self._due and quiet and not (self._writing or self._under_way):
+            self._begin()
+
+    async def last(self) -> None:
+        """Make one as soon as can be, and wait for it."""
+        await self._finish()
+        while self._under_way:  # all at once would be no quicker, and none might end in time
+            await asyncio.wait(self._under_way)
+        self._begin()
+        await self._finish()
+
+    def cancel(self) -> None:
+        if self._writing:
+            self._writing.cancel()
+
+    def _begin(self) -> None:
+        self._due = time.monotonic() + self._every_s
+        point = self._progress.offset, self._progress.entries
+        if point == self._last:
+            return
+        self._last = point
+        changes = self._processor.engine.changes()
+        records = self._tenure.state.prepare(changes, *point)
+        self._writing = asyncio.create_task(self._write(records, point[0]))
+        self._under_way.add(self._writing)
+        self._writing.add_done_callback(self._under_way.discard)
+
+    async def _write(self, records: Iterator[Record], offset: int) -> int:
+        tenure, started = self._tenure, time.monotonic()
+        tenure.say(logging.DEBUG, "writing a checkpoint", offset=offset)
+        # Not in turn: behind every other partition's work, its transaction could time out.
+        size = await tenure.state.write_checkpoint(records, partial(tenure.compute, now=True))
+        seconds = time.monotonic() - started
+        await asyncio.to_thread(trim)
+        tenure.shared.metrics.checkpoint_seconds.observe(seconds)
+        tenure.say(logging.INFO, "checkpoint", offset=offset, bytes=size, seconds=round(seconds, 3))
+        return offset
+
+    async def _finish(self) -> None:
+        if self._writing:
+            offset = await self._writing
+            self._writing = None
+            self._progress.clocks = [clock for clock in self._progress.clocks if clock[0] > offset]

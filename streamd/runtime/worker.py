@@ -1,0 +1,241 @@
+"""A partition's loop: fetch, obey commands, process, publish, and now and then checkpoint."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Sequence
+from typing import TypeVar
+
+from streamd.commands import Action, Forget
+from streamd.ingest.batch import Batch
+from streamd.ingest.refusal import Refusal, excerpt
+from streamd.kafka.fetched import Fetched
+from streamd.kafka.reader import place
+from streamd.kafka.writer import Record
+from streamd.messages import Rejected
+from streamd.runtime import control, faults
+from streamd.runtime.control import Prime
+from streamd.runtime.partition_session import Tenure
+from streamd.runtime.processor import NO_LIMIT
+from streamd.runtime.publisher import Output
+from streamd.runtime.state.checkpoints import Checkpoints
+from streamd.runtime.state.recovery import Recovered
+from streamd.runtime.state.schema import Bulletin, Event, Notices, Silenced
+
+T = TypeVar("T")
+
+LOOK_EVERY_S = 0.5
+"""With no readings coming, how long a command may go unnoticed."""
+LINGER_S = 0.05
+"""The least time between fetches once caught up. A fetch costs as much as 300 readings."""
+FETCH_WAIT_S = 2.0
+MOST_READINGS = 200_000
+"""Fetching pauses at this backlog, which is several minutes of the largest partition."""
+LIVE_RECORDS, LIVE_RECORDS_PER_METER = 1000, 5
+"""With less lag than this, alerts can still be prompt, and that is worth some throughput."""
+SWEEP_EVERY_S = 1.0
+ENTRY_ITEMS = 50
+"""Names, days or notices in one journal entry: under 1 MB at their largest."""
+
+
+class EventFailed(Exception):
+    """The engine raised on an event, which has been dropped. Its state must be recovered."""
+
+
+class Worker:
+    """Each step leaves the outlet's progress level with the backlog: all taken is published."""
+
+    def __init__(self, tenure: Tenure, recovered: Recovered) -> None:
+        self.processor = recovered.processor
+        self._tenure, self._inbox, self._horizon = tenure, recovered.inbox, recovered.horizon
+        self._outlet, self._feeds, self._compute = tenure.outlet, tenure.feeds, tenure.compute
+        self._metrics, self._stopping = tenure.shared.metrics, tenure.shared.stopping
+        self._progress, self._backlog = tenure.outlet.progress, self.processor.backlog
+        self._checkpoints = Checkpoints(tenure, self.processor, recovered.checkpoint_age_s)
+        self._fetching = asyncio.create_task(self._fetch(self._backlog.offset, 0))
+        self._end = self._backlog.offset
+        self._looked_at = self._swept_at = 0.0
+        self._at_end = self._importing = False
+
+    async def run(self) -> None:
+        """Work until the daemon stops, and leave a last checkpoint."""
+        try:
+            while self._backlog.ahead or not self._stopping.is_set():
+                await self._receive()
+                await self._obey()
+                await self._work()
+                await self._sweep()
+                await self._checkpoints.tend()
+                await self._outlet.catch_up()
+                self._metrics.set_lag(self._tenure.number, self._lag)
+            await self._checkpoints.last()
+            await self._outlet.catch_up(now=True)
+        finally:
+            self._fetching.cancel()
+            self._checkpoints.cancel()
+
+    @property
+    def _lag(self) -> int:
+        return max(0, self._end - self._backlog.offset)
+
+    @property
+    def _settled(self) -> bool:
+        """Any event may take effect here: nothing past this offset is, or ever was, published."""
+        return not self._backlog.ahead and self._backlog.offset >= self._horizon
+
+    async def _fetch(self, offset: int, delay_s: float) -> Fetched:
+        await asyncio.sleep(delay_s)
+        tenure = self._tenure
+        return await tenure.reader.fetch(tenure.input, offset, wait_s=FETCH_WAIT_S, packed=True)
+
+    async def _receive(self) -> None:
+        """Queue the next readings, then any commands that were given before they were sent."""
+        if not self._backlog.chunks and not self._importing:
+            await asyncio.wait([self._fetching], timeout=LOOK_EVERY_S)
+        if self._fetching.done() and self._backlog.readings < MOST_READINGS:
+            fetched = self._fetching.result()
+            self._at_end = fetched.stop >= fetched.end
+            linger_s = LINGER_S if self._at_end else 0
+            self._fetching = asyncio.create_task(self._fetch(fetched.stop, linger_s))
+            if fetched.stop > fetched.start:
+                await self._queue(fetched)
+                self._looked_at = 0
+        if time.monotonic() - self._looked_at >= LOOK_EVERY_S:
+            self._looked_at = time.monotonic()
+            self._end = await self._feeds.look()
+            await self._read_control()
+
+    async def _queue(self, fetched: Fetched) -> None:
+        if fetched.lost:
+            text = f"offsets {fetched.start} to {fetched.stop - 1} were skipped: {fetched.lost}"
+            self._tenure.say(logging.ERROR, text)
+        clocks = self._progress.clocks
+        processor, now_ms = self.processor, time.time_ns() // 1_000_000
+        await self._compute(processor.receive, fetched, now_ms, now=processor.pressed)
+        if self._progress.clocks != clocks:
+            await self._outlet.mark()
+
+    async def _read_control(self) -> None:
+        positions, known = self._progress.feeds, self.processor.known
+        while (
+            notices := await self._feeds.read_control(positions, self._inbox, known)
+        ) is not None:
+            for notice in notices:
+                self._tenure.say(logging.ERROR, notice.detail, sensor=notice.sensor)
+            self._metrics.split_meters.inc(sum(n.reason == "wrong_partition" for n in notices))
+            await self._record(*map(Notices, _entries(notices)))
+
+    async def _obey(self) -> None:
+        """Carry out the weather and the commands that are due. Imports take turns with readings."""
+        self._importing = False
+        if self._backlog.offset < self._horizon:
+            return
+        while self._settled and (news := await self._feeds.read_weather(self._progress.feeds)):
+            days, notices = news
+            await self._record(*map(Bulletin, _entries(days)), *map(Notices, _entries(notices)))
+        known, offset, ahead = self.processor.known, self._backlog.offset, self._backlog.ahead
+        while command := self._inbox.next_due(known, offset, ahead, imports=not self._importing):
+            self._importing |= isinstance(command, Prime)
+            await self._carry_out(command)
+
+    async def _work(self) -> None:
+        processor, backlog = self.processor, self._backlog
+        if not backlog.chunks or not (backlog.chunks[0].introduced or await self._meet()):
+            return
+        if processor.pressed:
+            await self._hurry()
+        before = self._inbox.next_stop(backlog.offset) or NO_LIMIT
+        if backlog.offset < self._horizon:
+            before = min(before, self._horizon)
+        live = self._lag <= max(LIVE_RECORDS, LIVE_RECORDS_PER_METER * len(processor.known))
+        with self._metrics.batch_seconds.time():
+            outputs = await self._compute(processor.work, before, live)
+        await self._publish(outputs)
+
+    async def _hurry(self) -> None:
+        # A checkpoint needs a moment with nothing out of turn, and cannot wait for ever.
+        if not self._checkpoints.overdue and not self._stopping.is_set():
+            outputs = await self._compute(self.processor.hurry, self._inbox.pending, now=True)
+            await self._publish(outputs)
+
+    async def _meet(self) -> bool:
+        """Give new meters what waits for them. Returns whether their readings may now follow."""
+        strangers = await self._compute(self.processor.strangers)
+        # An earlier owner may have published the first outputs of the others already.
+        unmet = {name: first for name, first in strangers.items() if first >= self._progress.met}
+        for name, first in unmet.items():
+            while command := self._inbox.welcome(name, first):
+                await self._carry_out(command)
+                if self._stopping.is_set():
+                    return False
+                await self._receive()
+                await self._hurry()
+        if unmet:
+            self._progress.met = self._backlog.chunks[0].stop
+            await self._record(along=self._feeds.announce(list(unmet)))
+        self.processor.introduce(strangers)
+        for name in strangers:
+            self._inbox.wake(name)
+        return True
+
+    async def _sweep(self) -> None:
+        listening = self._at_end and not self._backlog.chunks and not self._tenure.reader.trouble
+        if listening and self._settled and time.monotonic() - self._swept_at >= SWEEP_EVERY_S:
+            self._swept_at = time.monotonic()
+            silent = await self._compute(self.processor.silent)
+            await self._record(*map(Silenced, _entries(silent)))
+
+    async def _carry_out(self, command: Action | Prime) -> None:
+        name, offset, history = command.sensor, self._backlog.offset, None
+        if isinstance(command, Prime):
+            try:
+                history = await self._feeds.history(command)
+            except Refusal as refusal:
+                detail = f"an import was dropped: {refusal.detail}"
+                self._tenure.say(logging.ERROR, detail, sensor=name)
+                await self._record(self._notice("bad_control", detail, command))
+                return
+            self._checkpoints.soon()
+        elif isinstance(command, Forget):
+            self._progress.met = min(self._progress.met, offset)
+            faults.pardon(self._progress.faults, offset, name)
+        await self._record(command, history=history)
+        action = command.__struct_config__.tag
+        self._tenure.say(logging.INFO, "carried out", action=action, sensor=name, offset=offset)
+
+    async def _record(
+        self, *events: Event, history: Batch | None = None, along: Sequence[Record] = ()
+    ) -> None:
+        """Apply events, journal them with what the inbox has become, and only then publish."""
+        along = [*along, *(self._tenure.state.record(*change) for change in self._inbox.changes())]
+        outputs: list[Output] = []
+        for event in events:
+            try:
+                outputs += await self._compute(self.processor.apply, event, history)
+            except Exception as error:
+                # In the journal it would fail every recovery too, so a notice takes its place.
+                detail = "streamd failed on this, and dropped it; its log has the cause"
+                await self._outlet.journal([self._notice("internal_error", detail, event)], along)
+                raise EventFailed(f"the engine failed on {event.__struct_config__.tag}") from error
+        if events or along:
+            await self._outlet.journal(events, along)
+            await self._publish(outputs)
+
+    async def _publish(self, outputs: list[Output]) -> None:
+        await self._outlet.publish(outputs, self._backlog.offset, self._backlog.ahead)
+        self._metrics.read(self.processor.readings)
+        self.processor.readings = 0
+
+    def _notice(self, reason: str, detail: str, event: Event) -> Notices:
+        rejected = Rejected(
+            reason=reason,
+            detail=detail,
+            origin=f"{place(self._tenure.input)}@{self._backlog.offset}",
+            raw=excerpt(control.encode(event)),
+            sensor=getattr(event, "sensor", None),
+        )
+        return Notices([rejected])
+
+
+def _entries(items: list[T]) -> list[list[T]]:
+    return [items[i : i + ENTRY_ITEMS] for i in range(0, len(items), ENTRY_ITEMS)]

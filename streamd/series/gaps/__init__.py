@@ -1,0 +1,1 @@
+"""Estimates for the slots that no reading gave."""

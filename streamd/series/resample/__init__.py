@@ -1,0 +1,1 @@
+"""The engine's first stage: readings, however they come, to one value a slot."""

@@ -1,0 +1,100 @@
+"""Stored state opens whole, or not at all."""
+
+import dataclasses
+import gzip
+from itertools import islice
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from streamd.commands import Accept, Forget
+from streamd.config import Settings
+from streamd.engine import Engine
+from streamd.errors import StateError
+from streamd.messages import DayForecast
+from streamd.offline.simulator import Leak
+from tests.simulated import MEAN, cut, district, engine, incidents, only, when
+
+FORMAT_1 = Path(__file__).with_name("state-format-1.msgpack.gz")
+"""Never to be written again: hourly meter `a` of `READINGS`, an incident open, and one weather."""
+READINGS = district(24, Leak(when(20, 8), 1.0, when(22, 8)), step_s=3600)
+BEFORE, AFTER = cut(READINGS, when(21, 3))
+
+
+def settings(**defaults):
+    return Settings(defaults={"step": "60m", **defaults})
+
+
+@pytest.fixture(scope="module")
+def state():
+    meters = engine(step="60m")
+    meters.process(BEFORE)
+    return meters.snapshot()
+
+
+def test_format_1_opens_and_goes_on():
+    records = msgspec.msgpack.decode(gzip.decompress(FORMAT_1.read_bytes()))
+    meters = Engine.restore(settings(), records)
+    assert meters.snapshot().keys() == records.keys()
+    detail = meters.detail("a")
+    (burst,) = detail.summary.incidents
+    assert (len(detail.reports), detail.summary.learned, burst.kind) == (21, 0.75, "burst")
+    messages = meters.process(AFTER)
+    (life,) = incidents(messages)
+    assert (life[0].id, life[0].seq, life[-1].resolution) == (burst.id, burst.seq + 1, "recovered")
+    assert only(DayForecast, messages)[-1].flow.mean() == pytest.approx(MEAN, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda record: record[:-9], "'model/a' is damaged"),
+        (lambda record: record[:99] + bytes([record[99] ^ 1]) + record[100:], "checksum"),
+        (lambda record: b"", "damaged"),
+        (lambda record: msgspec.msgpack.encode([2, "anything"]), "has format 2"),
+    ],
+)
+def test_a_spoilt_record_is_named(state, spoil, cause):
+    with pytest.raises(StateError, match=cause):
+        Engine.restore(settings(), state | {"model/a": spoil(state["model/a"])})
+
+
+@pytest.mark.parametrize("taken", [0, 1, 30, 50])
+def test_changes_are_as_of_the_call_whatever_happens_while_they_are_read(taken):
+    def named(batch, *names):
+        return [dataclasses.replace(batch, names=[name]) for name in names]
+
+    meters = engine(step="60m")
+    for batch in named(BEFORE, *"abcde"):
+        meters.process(batch)
+    then, changes = meters.snapshot(), meters.changes()
+    log = list(islice(changes, taken))
+    meters.apply(Forget(sensor="b"))
+    meters.apply(Accept(sensor="c"))
+    meters.prime(*named(AFTER, "d"))
+    for batch in named(AFTER, "a", "e", "new"):
+        meters.process(batch)
+    assert dict([*log, *changes]) == then
+    now = then | dict(meters.changes())
+    assert {key: record for key, record in now.items() if record} == meters.snapshot()
+
+
+def test_a_lost_record_is_noticed(state):
+    with pytest.raises(StateError, match="'a' is incomplete"):
+        Engine.restore(settings(), {k: v for k, v in state.items() if k != "model/a"})
+
+
+@pytest.mark.parametrize("change", [{"step": "30m"}, {"timezone": "Asia/Tokyo"}, {"unit": "L/s"}])
+def test_a_changed_grid_is_refused_unless_asked_to_relearn(state, change):
+    with pytest.raises(StateError, match=f"{next(iter(change))} = .*relearn"):
+        Engine.restore(settings(**change), state)
+    meters = Engine.restore(settings(relearn=True, **change), state)
+    log = {key: record for key, record in (state | dict(meters.changes())).items() if record}
+    assert log == meters.snapshot()
+    scale = 1 / 60 if "unit" in change else 1
+    later = district(23.9, first_day=21.125, step_s=3600)
+    later.value *= scale
+    messages = meters.process(later)
+    assert [life[-1].resolution for life in incidents(messages)] == ["forgotten"]
+    assert only(DayForecast, messages)[0].flow.mean() == pytest.approx(MEAN * scale, 0.05)

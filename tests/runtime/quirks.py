@@ -1,0 +1,75 @@
+"""Changes to make in an instance's process before it runs, to bring a fault about."""
+
+import os
+import time
+
+import numpy as np
+
+from streamd import daemon
+from streamd.commands import Accept
+from streamd.engine import Engine
+from streamd.offline.simulator import HOUR_MS
+from streamd.runtime import processor as processing
+from streamd.runtime.pending_commands import Inbox
+from streamd.runtime.processor import Processor
+
+
+def linger(message):
+    """Give the test time to strike."""
+    os.write(2, b'{"message": "%b"}\n' % message.encode())
+    time.sleep(0.1)
+
+
+def linger_in_a_rush():
+    """Every reading is costly, and some meters are always urgent."""
+    work = Processor.work
+
+    def lingering(processor, before, live):
+        if processor.backlog.ahead:
+            linger("out of turn")
+        return work(processor, min(before, processor.backlog.offset + 50), live=True)
+
+    processing.SLOW_READING_S = 0
+    Processor.work = lingering
+    Engine.urgent = lambda engine, batch: np.isin(batch.names, ["dma-0", "dma-4"])[batch.meter]
+
+
+def linger_at_midnight():
+    """A day has closed in memory, and its outputs are not out."""
+    process = Engine.process
+
+    def lingering(engine, batch):
+        made = process(engine, batch)
+        if any(message.stream == "reports" for message in made):
+            linger("closing a day")
+        return made
+
+    Engine.process = lingering
+
+
+def tell_of_freed_engines():
+    Engine.__del__ = lambda engine: "dma-" in "".join(engine.names()) and linger("freed")
+    daemon.RECLAIM_AFTER_S = 1
+
+
+def ignore_commands():
+    Inbox.add = lambda *arguments: None
+
+
+def choke_on_666():
+    """An engine with a bug, which leaves its state wrong as well."""
+    process, apply = Engine.process, Engine.apply
+
+    def choking(engine, batch):
+        made = process(engine, batch)
+        if 666 in batch.value:
+            raise ZeroDivisionError
+        return made
+
+    Engine.process = choking
+    Engine.apply = lambda engine, it: 1 / 0 if isinstance(it, Accept) else apply(engine, it)
+
+
+def an_hour_later():
+    clock = time.time_ns
+    time.time_ns = lambda: clock() + HOUR_MS * 1_000_000
