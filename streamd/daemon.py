@@ -20,9 +20,9 @@ from streamd.kafka.group import Group
 from streamd.kafka.reader import Reader
 from streamd.metrics import Metrics
 from streamd.runtime import control, memory
-from streamd.runtime.engine_executor import Turns
+from streamd.runtime.engine_executor import EngineExecutor
 from streamd.runtime.partition import Partition
-from streamd.runtime.partition_session import Shared
+from streamd.runtime.partition_session import Instance
 from streamd.web import server
 
 log = logging.getLogger(__name__)
@@ -59,17 +59,17 @@ class Daemon:
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._metrics = settings, Metrics(settings)
-        self._turns = Turns()
+        self._executor = EngineExecutor()
         self._stopping = asyncio.Event()
         self._problem: str | None = "starting"
-        self._shared: Shared | None = None
+        self._instance: Instance | None = None
         self._held: dict[int, Partition] = {}
         self._tasks: set[asyncio.Task[None]] = set()
 
     def ready(self) -> str | None:
         if self._stopping.is_set():
             return "stopping"
-        if problem := self._problem or (self._shared and self._shared.reader.trouble):
+        if problem := self._problem or (self._instance and self._instance.reader.trouble):
             return problem
         problems = ((number, held.problem) for number, held in sorted(self._held.items()))
         return "\n".join(f"partition {n}: {problem}" for n, problem in problems if problem) or None
@@ -108,7 +108,7 @@ class Daemon:
             serving.cancel()
             await asyncio.wait([serving])
             await http.stop()
-            self._turns.close()
+            self._executor.close()
         log.info("stopped")
 
     def _on_signal(self) -> None:
@@ -135,7 +135,7 @@ class Daemon:
     async def _warm_up(self) -> None:
         """Before joining, so that an instance that must compile takes no partitions meanwhile."""
         self._problem = "compiling kernels"
-        await self._turns.take(warm_up)
+        await self._executor.take(warm_up)
         memory.reclaim()  # the engines of an earlier membership, if there was one
 
     async def _be_member(self) -> None:
@@ -143,14 +143,16 @@ class Daemon:
         self._problem = "joining the group"
         group = Group(settings, self._assign)
         reader = Reader(AIOKafkaClient(**client.connection(settings)))
-        self._shared = Shared(settings, self._metrics, group, reader, self._turns, self._stopping)
+        self._instance = Instance(
+            settings, self._metrics, group, reader, self._executor, self._stopping
+        )
         tasks = []
         try:
             await reader.client.bootstrap()
             tasks = [asyncio.create_task(job) for job in (group.run(), self._watch(reader))]
             await asyncio.gather(*tasks)
         finally:
-            self._problem, self._shared = "leaving the group", None
+            self._problem, self._instance = "leaving the group", None
             self._let_go(self._held)
             for task in tasks:
                 task.cancel()
@@ -165,14 +167,14 @@ class Daemon:
             await asyncio.sleep(WATCH_EVERY_S)
 
     def _assign(self, numbers: set[int]) -> None:
-        if self._shared is None:
+        if self._instance is None:
             return
         before = self.partitions()
         if lost := self._held.keys() - numbers:
             self._let_go(lost)
             asyncio.get_running_loop().call_later(RECLAIM_AFTER_S, memory.reclaim)
         for number in numbers - self._held.keys():
-            self._held[number] = held = Partition(self._shared, number)
+            self._held[number] = held = Partition(self._instance, number)
             self._tasks.add(held.task)
             held.task.add_done_callback(self._tasks.discard)
         if self._problem or before != self.partitions():
@@ -187,7 +189,7 @@ class Daemon:
         """Give the running partitions time for a last checkpoint, unless the brokers are away."""
         deadline = asyncio.get_running_loop().time() + STOP_S
         while tasks := [p.task for p in self._held.values() if p.running]:
-            away = self._shared and self._shared.reader.trouble
+            away = self._instance and self._instance.reader.trouble
             if away or asyncio.get_running_loop().time() > deadline:
                 log.warning("no last checkpoint; the next owner will go on from the one before")
                 return

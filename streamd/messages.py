@@ -26,7 +26,7 @@ RAW_LIMIT = 2048
 
 
 class Alert(msgspec.Struct, kw_only=True):
-    """One step in the life of an incident, which keeps its `id` from open to resolved."""
+    """One message in the life of an incident, which keeps its `id` from open to resolved."""
 
     stream: ClassVar[Stream] = "alerts"
     schema: int = 1

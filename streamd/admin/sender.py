@@ -22,7 +22,7 @@ PROBE_EVERY_S, PROBES = 5, 6
 """Brokers that miss this many probes in a row are given up on."""
 
 
-class Publisher:
+class Sender:
     """Sends in order. A failed write is raised by a later call, or at the end of the block."""
 
     def __init__(self, producer: Any, settings: Settings) -> None:
@@ -49,8 +49,8 @@ class Publisher:
 
 
 @asynccontextmanager
-async def publisher(settings: Settings, *roles: str) -> AsyncIterator[Publisher]:
-    """A publisher to the topics with these roles, which are created if need be."""
+async def sender_to(settings: Settings, *roles: str) -> AsyncIterator[Sender]:
+    """A sender to the topics with these roles, which are created if need be."""
     await topics.ensure(settings, roles)
     producer = AIOKafkaProducer(
         **client.connection(settings), enable_idempotence=True, max_batch_size=256 << 10
@@ -58,7 +58,7 @@ async def publisher(settings: Settings, *roles: str) -> AsyncIterator[Publisher]
     async with client.connected(producer, settings), asyncio.timeout(None) as deadline:
         watch = asyncio.create_task(_expire_when_lost(producer, deadline))
         try:
-            out = Publisher(producer, settings)
+            out = Sender(producer, settings)
             yield out
             await out.flush()
         finally:

@@ -62,7 +62,7 @@ def command(
                 f"[{number}/{len(meters)}] {name}: {len(names)} models, {len(test.origins)} origins"
             )
             for day in tracked(test.days, "Forecasting"):
-                test.step(day)
+                test.advance(day)
             yield name, test.result()
 
     if not (found := dict(results())):

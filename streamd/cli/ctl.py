@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import typer
 from msgspec.structs import replace
 
-from streamd.admin.sender import publisher
+from streamd.admin.sender import sender_to
 from streamd.cli.options import Config, settings_from
 from streamd.cli.terminal import run
 from streamd.commands import Accept, Acknowledge, Action, Forget, Mute, Unmute
@@ -125,7 +125,7 @@ def _send(settings: Settings, action: Action, detail: str = "") -> None:
         raise typer.BadParameter(refusal.detail) from None
 
     async def send() -> None:
-        async with publisher(settings, "control", "readings") as out:
+        async with sender_to(settings, "control", "readings") as out:
             await out.action(action)
 
     run(send())

@@ -1,8 +1,8 @@
-"""`streamd import`: prime meters with history."""
+"""`streamd import`: give meters their history."""
 
 import typer
 
-from streamd.admin.sender import publisher
+from streamd.admin.sender import sender_to
 from streamd.cli.export import Export
 from streamd.cli.files import Inputs, reads_files
 from streamd.cli.terminal import run
@@ -18,5 +18,5 @@ def command(inputs: Inputs) -> None:
 
 
 async def _import(export: Export) -> None:
-    async with publisher(export.settings, "control") as out:
+    async with sender_to(export.settings, "control") as out:
         await out.history(export.batches("Importing"), export.units)

@@ -11,7 +11,7 @@ import typer
 from streamd.cli.files import Inputs, read, reads_files
 from streamd.cli.options import Horizon, WeatherFile, note
 from streamd.engine import Engine, warming
-from streamd.offline.replay import Tally, replay
+from streamd.offline.replay import Outcome, replay
 from streamd.offline.report.html import HtmlReport
 
 REPORT_NAME = "report.html"
@@ -40,19 +40,19 @@ def command(
             for day in read_weather(weather, files.settings, note=note):
                 engine.apply(day)
         now_ms = time.time_ns() // 1_000_000
-        tally = replay(engine, read(files, "Replaying"), out, now_ms, page.add if page else None)
-        typer.echo(_summary(tally, len(engine), out))
+        outcome = replay(engine, read(files, "Replaying"), out, now_ms, page.add if page else None)
+        typer.echo(_summary(outcome, len(engine), out))
         if page:
             page.write(out / REPORT_NAME, engine, title=", ".join(p.name for p in inputs.paths))
             typer.echo(f"Report: {out / REPORT_NAME}")
 
 
-def _summary(tally: Tally, meters: int, out: Path) -> str:
-    written = ", ".join(f"{tally.messages[s]:,} {s}" for s in ("forecasts", "reports", "alerts"))
+def _summary(outcome: Outcome, meters: int, out: Path) -> str:
+    written = ", ".join(f"{outcome.messages[s]:,} {s}" for s in ("forecasts", "reports", "alerts"))
     return (
-        f"Replayed {tally.readings:,} readings of {meters:,} meter{'s' * (meters != 1)}.\n"
-        f"Incidents: {_counts(tally.incidents)}\n"
-        f"Rejected: {_counts(tally.rejected)}\n"
+        f"Replayed {outcome.readings:,} readings of {meters:,} meter{'s' * (meters != 1)}.\n"
+        f"Incidents: {_counts(outcome.incidents)}\n"
+        f"Rejected: {_counts(outcome.rejected)}\n"
         f"Wrote {written} to {out}"
     )
 

@@ -2,7 +2,7 @@
 
 import typer
 
-from streamd.admin.sender import publisher
+from streamd.admin.sender import sender_to
 from streamd.cli.export import Export
 from streamd.cli.files import Inputs, reads_files
 from streamd.cli.terminal import run
@@ -23,6 +23,6 @@ def command(inputs: Inputs) -> None:
 
 
 async def _send(export: Export) -> None:
-    async with publisher(export.settings, "readings") as out:
+    async with sender_to(export.settings, "readings") as out:
         for batch in export.batches("Sending"):
             await out.readings(batch, export.units)

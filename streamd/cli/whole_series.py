@@ -15,7 +15,7 @@ from streamd.errors import InputError
 from streamd.ingest.batch import Batch
 from streamd.ingest.files import Files
 from streamd.messages import Rejected
-from streamd.series.resample.whole import Series, understand
+from streamd.series.resample.whole import Series, resample
 
 T = TypeVar("T")
 
@@ -35,7 +35,7 @@ def read_whole(files: Files) -> Whole:
             totalizers.update(batch.names[i] for i in np.unique(batch.meter[batch.is_total]))
             yield batch
 
-    series, rejected = understand(files.settings, batches())
+    series, rejected = resample(files.settings, batches())
     for line in _rejections(rejected):
         note(line)
     if not series:

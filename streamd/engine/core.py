@@ -13,7 +13,7 @@ from streamd.config.base import format_duration
 from streamd.detect import judging, silent
 from streamd.engine import import_history, summarizing
 from streamd.engine.drive import drive
-from streamd.engine.meter import Meter, Shared
+from streamd.engine.meter import Fleet, Meter
 from streamd.engine.state import records
 from streamd.engine.state.changes import Changes
 from streamd.engine.views import MeterDetail, MeterSummary, Trace
@@ -38,11 +38,11 @@ class Engine:
     ) -> None:
         for name in ("", *settings.meters):
             registry.check(settings.for_meter(name))
-        self._shared = Shared(settings, on_day)
-        self._table = self._shared.table
+        self._fleet = Fleet(settings, on_day)
+        self._table = self._fleet.table
         self._rows: dict[str, int] = {}
         self._meters: dict[int, Meter] = {}
-        self._changes = Changes(self._shared, self._meters)
+        self._changes = Changes(self._fleet, self._meters)
 
     def __contains__(self, name: str) -> bool:
         return name in self._rows
@@ -57,7 +57,7 @@ class Engine:
         """What the batch gives rise to, its rejections included, in the order of their causes."""
         rows, refused = self._admit(batch)
         made: list[tuple[int, list[Message]]] = [(i, [m]) for i, m in batch.rejected + refused]
-        for runs in runs_of(batch, rows, self._table.gauges):
+        for runs in runs_of(batch, rows, self._table.resamplers):
             index_of = runs["index"]
             for run, messages in drive(runs, batch, self._table, self._meters):
                 index = index_of.item(run)
@@ -66,20 +66,20 @@ class Engine:
             made.sort(key=itemgetter(0))
         return [message for _, messages in made for message in messages]
 
-    def prime(self, batch: Batch) -> list[Message]:
+    def import_history(self, batch: Batch) -> list[Message]:
         """Add history to meters, known or new, raising no alerts about it."""
         rows, refused = self._admit(batch)
         messages: list[Message] = [message for _, message in batch.rejected + refused]
         for row in dict.fromkeys(rows[rows >= 0].tolist()):
             own = batch.take(np.flatnonzero(rows == row))
-            self._meters[row], made = import_history.prime(self._meters[row], own)
+            self._meters[row], made = import_history.learn_afresh(self._meters[row], own)
             messages += made
         return messages
 
     def apply(self, command: commands.Action | commands.Weather) -> list[Message]:
         """Carry out an operator's action, or note a day's weather."""
         if isinstance(command, commands.Weather):
-            self._shared.weather.put(command)
+            self._fleet.weather.put(command)
             return []
         if command.sensor not in self._rows:
             if not isinstance(command, commands.Mute) or not self._room():
@@ -143,7 +143,7 @@ class Engine:
 
     def snapshot(self) -> dict[str, bytes]:
         """All the state records."""
-        weather = self._shared.weather
+        weather = self._fleet.weather
         found = dict(records.of_weather(weather, weather.days))
         for meter in self._meters.values():
             found.update(records.of_meter(meter, model=True, dates=(d.date for d in meter.history)))
@@ -153,7 +153,7 @@ class Engine:
     def restore(cls, settings: Settings, state: Mapping[str, bytes]) -> Self:
         """The engine that wrote these records. Raises StateError rather than lose any."""
         engine = cls(settings)
-        meters = records.sort(state, engine._shared.weather)
+        meters = records.sort(state, engine._fleet.weather)
         engine._table.reserve(len(meters))
         for name, stored in sorted(meters.items()):
             try:
@@ -162,7 +162,7 @@ class Engine:
                 raise StateError(f"the state of {name!r} is incomplete: {error!r}") from error
         return engine
 
-    def _restore(self, meter: Meter, stored: records.Stored) -> None:
+    def _restore(self, meter: Meter, stored: records.StoredMeter) -> None:
         live = stored.part("live")
         was, now = live["grid"], records.grid_of(meter.settings)
         if was == now:
@@ -170,7 +170,9 @@ class Engine:
             self._table.touched[meter.row] = bool(meter.changed_days)
         elif meter.settings.relearn:
             self._changes.deleted += [key for key, _ in stored.records.values()]
-            self.prime(import_history.readings_of(meter.name, stored, live, meter.settings))
+            self.import_history(
+                import_history.readings_of(meter.name, stored, live, meter.settings)
+            )
             meter = self._touch(meter.name)
             meter.watch.incidents.restore(live["incidents"])
             meter.watch.incidents.resolve_all("forgotten", live["gauge"]["at"])
@@ -190,7 +192,7 @@ class Engine:
         """Each reading's row, with new meters added. One past the limit gets -1, and is refused."""
         rows, refused = self._rows_of(batch), []
         if len(rows) and rows.min() < 0:
-            limit = self._shared.settings.limits.meters
+            limit = self._fleet.settings.limits.meters
             unknown = dict.fromkeys(batch.meter[rows < 0].tolist())
             names = dict.fromkeys(batch.names[i] for i in unknown)
             admitted = list(names)[: self._room()]
@@ -203,7 +205,7 @@ class Engine:
         return rows, refused
 
     def _room(self) -> int:
-        return max(self._shared.settings.limits.meters - len(self), 0)
+        return max(self._fleet.settings.limits.meters - len(self), 0)
 
     def _rows_of(self, batch: Batch) -> Array:
         rows = map(self._rows.get, batch.names, repeat(-1))
@@ -211,7 +213,7 @@ class Engine:
 
     def _add(self, name: str) -> Meter:
         row = self._rows[name] = self._table.add()
-        self._meters[row] = Meter(name, row, self._shared)
+        self._meters[row] = Meter(name, row, self._fleet)
         return self._meters[row]
 
     def _remove(self, meter: Meter) -> None:

@@ -7,7 +7,7 @@ from streamd.config import MeterSettings
 from streamd.config.base import DAY
 from streamd.engine.drive import drive
 from streamd.engine.meter import Meter
-from streamd.engine.state.records import Content, Stored
+from streamd.engine.state.records import Content, StoredMeter
 from streamd.ingest.batch import Batch
 from streamd.jit import Array
 from streamd.messages import DayForecast, Message
@@ -15,7 +15,7 @@ from streamd.series.calendar import Calendar
 from streamd.series.history import is_normal
 from streamd.series.quality import ABNORMAL, FILLED, MEASURED, MISSING
 from streamd.series.resample.notes import Notes
-from streamd.series.resample.resampler import GAUGE, RUN, configure
+from streamd.series.resample.state import RESAMPLER, RUN, configure
 from streamd.series.resample.timing import last_runs, runs_of
 from streamd.series.resample.whole import lay_out
 
@@ -23,7 +23,7 @@ OLDEST_S = 800 * DAY
 """History further back than this, from its newest reading, would be forgotten anyway."""
 
 
-def prime(old: Meter, batch: Batch) -> tuple[Meter, list[Message]]:
+def learn_afresh(old: Meter, batch: Batch) -> tuple[Meter, list[Message]]:
     """A meter for the old one's row that has lived through the batch as well as its own days.
 
     Where both have a slot, the meter's own stands. Its mute and its incidents carry on. The
@@ -35,13 +35,13 @@ def prime(old: Meter, batch: Batch) -> tuple[Meter, list[Message]]:
     series = lay_out(old.calendar, np.concatenate([*_own_slots(old), imported]))
     skip = max(len(series.flow) - OLDEST_S // old.settings.step, 0)
     runs = _runs(series.first_slot + skip, series.flow[skip:], series.quality[skip:])
-    runs["row"], runs["is_total"] = old.row, old.gauge["is_total"]
+    runs["row"], runs["is_total"] = old.row, old.resampler["is_total"]
     runs["at"] = np.minimum(runs["slot"] * old.calendar.step_ms + old.calendar.phase_ms, old.at)
 
-    table = old.shared.table
+    table = old.fleet.table
     before = table.live[old.row : old.row + 1].copy()[0]
     table.live[old.row] = 0
-    meter = Meter(old.name, old.row, old.shared)
+    meter = Meter(old.name, old.row, old.fleet)
     meter.live["mute_from"], meter.live["mute_to"] = before["mute_from"], before["mute_to"]
     meter.notes, meter.watch.incidents.quiet = old.notes, True
     newest: list[Message] = []
@@ -50,13 +50,13 @@ def prime(old: Meter, batch: Batch) -> tuple[Meter, list[Message]]:
     meter.watch.take_over(meter.live, old.watch, before)
     meter.reports |= {date: old.reports[date] for date in meter.reports.keys() & old.reports}
     meter.changed_days |= old.changed_days | {day.date for day in old.history}
-    meter.primed = old.primed or meter.today is None or old.today is None or (
+    meter.imported = old.imported or meter.today is None or old.today is None or (
         meter.today.date != old.today.date
     )  # fmt: skip
     return meter, messages + newest
 
 
-def readings_of(name: str, stored: Stored, live: Content, settings: MeterSettings) -> Batch:
+def readings_of(name: str, stored: StoredMeter, live: Content, settings: MeterSettings) -> Batch:
     """The normal flow in a meter's stored state, as readings in the unit of `settings`."""
     grid = live["grid"]
     calendar = Calendar(grid["timezone"], "", grid["step"])
@@ -72,18 +72,18 @@ def readings_of(name: str, stored: Stored, live: Content, settings: MeterSetting
 
 
 def _slots_of(meter: Meter, batch: Batch) -> tuple[Array, list[Message]]:
-    """Put the batch through a gauge of its own, which the meter adopts if it is the further on."""
+    """Put the batch through a resampler of its own, which the meter adopts if it is further on."""
     batch = batch.take(np.argsort(batch.ts, kind="stable"))
-    gauges, notes = np.zeros(1, GAUGE), Notes(meter.name)
-    configure(gauges[0], 0, meter.settings, meter.shared.settings.limits)
-    pieces = [runs.copy() for runs in runs_of(batch, np.zeros(len(batch), np.int32), gauges)]
-    runs = np.concatenate([*pieces, last_runs(gauges, 0)])
+    resamplers, notes = np.zeros(1, RESAMPLER), Notes(meter.name)
+    configure(resamplers[0], 0, meter.settings, meter.fleet.settings.limits)
+    pieces = [runs.copy() for runs in runs_of(batch, np.zeros(len(batch), np.int32), resamplers)]
+    runs = np.concatenate([*pieces, last_runs(resamplers, 0)])
     rejected = [notes.read(run, batch) for run in runs[runs["note"] != 0]]
-    if gauges[0]["newest"] > meter.gauge["newest"]:
-        meter.shared.table.gauges[meter.row] = gauges[0]
+    if resamplers[0]["newest"] > meter.resampler["newest"]:
+        meter.fleet.table.resamplers[meter.row] = resamplers[0]
         meter.configure()
     for field in ("peak", "nonzero"):
-        meter.gauge[field] = max(meter.gauge[field], gauges[0][field])
+        meter.resampler[field] = max(meter.resampler[field], resamplers[0][field])
     return runs[runs["count"] > 0], list(filter(None, rejected))
 
 

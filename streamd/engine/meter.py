@@ -25,7 +25,7 @@ from streamd.series.calendar import Calendar, LocalDay
 from streamd.series.gaps import mending
 from streamd.series.history import Day, History
 from streamd.series.quality import ABNORMAL, MISSING
-from streamd.series.resample import resampler
+from streamd.series.resample import state as resampling
 from streamd.series.resample.notes import Notes
 from streamd.series.resample.whole import improves
 
@@ -35,7 +35,7 @@ BAND = ("forecast", "lower", "upper")
 
 
 @dataclass
-class Shared:
+class Fleet:
     """What all the meters of an engine have in common."""
 
     settings: Settings
@@ -47,9 +47,9 @@ class Shared:
 class Meter:
     """The part of a meter's state that kernels do not touch, and the way to the part they do."""
 
-    def __init__(self, name: str, row: int, shared: Shared) -> None:
-        self.name, self.row, self.shared = name, row, shared
-        self.settings = settings = shared.settings.for_meter(name)
+    def __init__(self, name: str, row: int, fleet: Fleet) -> None:
+        self.name, self.row, self.fleet = name, row, fleet
+        self.settings = settings = fleet.settings.for_meter(name)
         self.calendar = Calendar.of(settings)
         self.history = History(settings.history // DAY)
         self.reports: dict[dt.date, Report] = {}
@@ -59,7 +59,7 @@ class Meter:
         self.notes = Notes(name)
         self.today: LocalDay | None = None
         self.published_band: Array | None = None
-        self.primed = False
+        self.imported = False
         """Today so far is imported history, so its close may not raise an alert."""
         self.model_changed = True
         self.changed_days: set[dt.date] = set()
@@ -67,28 +67,28 @@ class Meter:
 
     @property
     def live(self) -> Record:
-        return self.shared.table.live[self.row]
+        return self.fleet.table.live[self.row]
 
     @property
     def lives(self) -> Array:
         """`live` as an array of one. Numba takes twenty times as long to accept a record."""
-        return self.shared.table.live[self.row : self.row + 1]
+        return self.fleet.table.live[self.row : self.row + 1]
 
     @property
-    def gauge(self) -> Record:
-        return self.shared.table.gauges[self.row]
+    def resampler(self) -> Record:
+        return self.fleet.table.resamplers[self.row]
 
     @property
     def slots(self) -> Array:
-        return self.shared.table.slots[self.row, : self.today.slots if self.today else 0]
+        return self.fleet.table.slots[self.row, : self.today.slots if self.today else 0]
 
     @property
     def at(self) -> int:
         """The newest timestamp that the meter has sent. Good only between batches."""
-        return int(self.gauge["at"])
+        return int(self.resampler["at"])
 
     def configure(self) -> None:
-        resampler.configure(self.gauge, self.row, self.settings, self.shared.settings.limits)
+        resampling.configure(self.resampler, self.row, self.settings, self.fleet.settings.limits)
         self.live["slots_per_hour"] = HOUR // self.settings.step
         self.watch.configure(self.live)
 
@@ -138,7 +138,7 @@ class Meter:
     def turn_day(self, slot: int, at: int) -> list[Message]:
         """Close the open day, and open the one that holds `slot`."""
         messages = self._close_day(self.today, at) if self.today else []
-        self.model_changed, self.primed = True, False
+        self.model_changed, self.imported = True, False
         return messages + self._open_day(self.calendar.day_of(slot), at)
 
     def set_today(self, today: LocalDay) -> None:
@@ -178,8 +178,8 @@ class Meter:
 
     def _close_day(self, local: LocalDay, at: int) -> list[Message]:
         slots = self.slots
-        if self.shared.on_day:
-            self.shared.on_day(self.name, self.trace())
+        if self.fleet.on_day:
+            self.fleet.on_day(self.name, self.trace())
         figures = grades.figures(slots)
         night_flow = grades.night_flow(slots, HOUR // self.settings.step)
         flow, quality = slots["flow"].copy(), slots["quality"].copy()
@@ -191,7 +191,7 @@ class Meter:
             self._keep(mended)
         self.forecaster.learn(day, self.history)
         quiet = self.watch.incidents.quiet
-        self.watch.incidents.quiet = quiet or (self.primed and not self.watch.incidents.present())
+        self.watch.incidents.quiet = quiet or (self.imported and not self.watch.incidents.present())
         if shift := self.watch.close_day(self.lives, day, figures, night_flow, at):
             self.forecaster.shift(shift)
         self.watch.incidents.quiet = quiet
@@ -252,7 +252,7 @@ class Meter:
         )
 
     def _target(self, local: LocalDay) -> Target:
-        return Target(local, self.shared.weather.get(local.date, self.settings.weather_station))
+        return Target(local, self.fleet.weather.get(local.date, self.settings.weather_station))
 
     def _keep(self, day: Day) -> None:
         dropped = self.history.put(day)

@@ -21,7 +21,7 @@ def summaries(meters: Sequence[Meter], table: Table) -> list[MeterSummary]:
     newest = upcoming - 1 - live["first_slot"][rows]
     slots = table.slots[rows, np.maximum(newest, 0)]
     columns = [
-        table.gauges["at"][rows],
+        table.resamplers["at"][rows],
         *(np.where(newest < 0, np.nan, slots[name]) for name in ("flow", *BAND)),
         *fob.last_hour(live, rows),
         (live["mute_from"][rows] <= upcoming) & (upcoming < live["mute_to"][rows]),
@@ -67,7 +67,7 @@ def detail(meter: Meter) -> MeterDetail:
             traces.append(trace)
     incidents = meter.watch.incidents
     return MeterDetail(
-        summary=summaries([meter], meter.shared.table)[0],
+        summary=summaries([meter], meter.fleet.table)[0],
         timezone=meter.settings.timezone,
         traces=[*traces, meter.trace()],
         reports=list(meter.reports.values()),

@@ -5,7 +5,7 @@ import numpy as np
 from streamd.detect import judging
 from streamd.jit import Array
 from streamd.series import today
-from streamd.series.resample.resampler import GAUGE
+from streamd.series.resample.state import RESAMPLER
 
 HOUR_FIELDS = [
     ("hour_end", "<i8"),
@@ -24,7 +24,7 @@ class Table:
     """A record taken from these arrays is a view, good only until the next `add`."""
 
     def __init__(self) -> None:
-        self.gauges = np.zeros(0, GAUGE)
+        self.resamplers = np.zeros(0, RESAMPLER)
         self.live = np.zeros(0, LIVE)
         self.slots = np.zeros((0, today.MOST_SLOTS), today.SLOT)
         self.touched = np.zeros(0, np.bool_)
@@ -36,7 +36,7 @@ class Table:
         if rows > len(self._free):
             old = len(self.live)
             new = max(old + rows - len(self._free), int(old * GROWTH))
-            self.gauges, self.live = _grown(self.gauges, new), _grown(self.live, new)
+            self.resamplers, self.live = _grown(self.resamplers, new), _grown(self.live, new)
             self.slots, self.touched = _grown(self.slots, new), _grown(self.touched, new)
             self._free[:0] = range(new - 1, old - 1, -1)
 
@@ -45,7 +45,7 @@ class Table:
         return self._free.pop()
 
     def remove(self, row: int) -> None:
-        self.gauges[row], self.live[row], self.touched[row] = 0, 0, False
+        self.resamplers[row], self.live[row], self.touched[row] = 0, 0, False
         self._free.append(row)
 
 

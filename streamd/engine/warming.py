@@ -47,7 +47,7 @@ def warm_up() -> None:
     batch.value[-80] = np.nan
     with _models_compiling_aside():
         _warm_decoder()
-        engine.prime(batch.take(_HOURS[:2]))
+        engine.import_history(batch.take(_HOURS[:2]))
     encode(engine.process(batch)[-50:])
 
 

@@ -10,7 +10,7 @@ from streamd.forecast.model import State
 from streamd.jit import Array
 
 
-class Ledger:
+class PendingForecasts:
     """Keeps a few slots of each hour, and other ones each day.
 
     Neighbouring slots err together, so a sample teaches nearly as much as the whole day.

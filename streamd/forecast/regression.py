@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamd.forecast.model import State
-from streamd.forecast.pending_forecasts import Ledger
+from streamd.forecast.pending_forecasts import PendingForecasts
 from streamd.jit import Array, kernel
 
 FORGETTING = 0.99
@@ -43,7 +43,7 @@ class Regression:
         """Weights start at `prior[lead - 1]`, which counts as `stiffness` days of evidence."""
         self._prior = prior
         self._stiffness = stiffness
-        self._ledger = Ledger(slots, per_hour=1)
+        self._pending = PendingForecasts(slots, per_hour=1)
         self._fits: dict[int, _Fit] = {}
 
     def weights(self, lead: int) -> Array:
@@ -52,32 +52,32 @@ class Regression:
 
     def predict(self, date: dt.date, lead: int, base: Array, inputs: Array) -> Array:
         """Correct `base` from inputs by [clock slot, input], and remember them for `learn`."""
-        self._ledger.record(date, lead, inputs, base)
+        self._pending.record(date, lead, inputs, base)
         return _apply(base, inputs, self.weights(lead))
 
     def learn(self, date: dt.date, flow: Array) -> None:
         """Refit each lead that forecast this date. NaN slots teach nothing."""
-        for lead, rows in self._ledger.settle(date):
+        for lead, rows in self._pending.settle(date):
             if lead not in self._fits:
                 self._fits[lead] = _Fit.start(self._prior[lead - 1])
             fit = self._fits[lead]
-            _accumulate(fit, rows, flow[self._ledger.slots(date)])
+            _accumulate(fit, rows, flow[self._pending.slots(date)])
             _solve(fit, self._prior[lead - 1], self._stiffness)
 
     def discard_pending(self) -> None:
         """Do not learn from the forecasts made so far."""
-        self._ledger.clear()
+        self._pending.clear()
 
     def state(self) -> State:
         fits = {str(lead): fit._asdict() for lead, fit in self._fits.items()}
-        return {"fits": fits, "ledger": self._ledger.state()}
+        return {"fits": fits, "ledger": self._pending.state()}
 
     def restore(self, state: State) -> None:
         self._fits = {
             int(lead): _Fit(**{name: np.array(values) for name, values in fit.items()})
             for lead, fit in state["fits"].items()
         }
-        self._ledger.restore(state["ledger"])
+        self._pending.restore(state["ledger"])
 
 
 @kernel

@@ -32,7 +32,7 @@ class Body(NamedTuple):
     data: bytes | memoryview
 
 
-class Record(msgspec.Struct, gc=False):
+class PackedRecord(msgspec.Struct, gc=False):
     offset: int
     timestamp: int | None
     key: bytes | None
@@ -59,11 +59,13 @@ class Packed(NamedTuple):
         first, end = self.places["offset"].searchsorted((start, stop))
         return Packed(self.text, self.places[first:end])
 
-    def records(self, some: slice) -> list[Record]:
+    def records(self, some: slice) -> list[PackedRecord]:
         """Some of the records as objects, for what a kernel cannot read."""
         text, places = self.text, self.places[some].tolist()
         return [
-            Record(offset, timestamp, text[key:key_end] or None, None if null else text[value:end])
+            PackedRecord(
+                offset, timestamp, text[key:key_end] or None, None if null else text[value:end]
+            )
             for offset, timestamp, key, key_end, value, end, null in places
         ]
 

@@ -1,7 +1,7 @@
 """Reading a partition from a given offset, committed records only.
 
 This uses aiokafka's connections and record parser without its consumer. The consumer's wrapping
-of each record costs a quarter of all that the daemon may spend on it, and it cannot step over a
+of each record costs a quarter of all that the daemon may spend on it, and it cannot skip over a
 damaged batch or say which offsets retention took.
 """
 

@@ -17,7 +17,7 @@ WRITE_BYTES = 1 << 18
 
 
 @dataclass
-class Tally:
+class Outcome:
     """What a replay came to."""
 
     readings: int = 0
@@ -39,9 +39,9 @@ def replay(
     out: Path,
     now_ms: int,
     observe: Callable[[list[Message]], None] | None = None,
-) -> Tally:
+) -> Outcome:
     """Write what the engine makes of the batches. A reading after `now_ms` is from the future."""
-    tally = Tally()
+    outcome = Outcome()
     try:
         out.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
@@ -50,12 +50,12 @@ def replay(
             for batch in batches:
                 batch.clock = np.full(len(batch), now_ms)
                 messages = engine.process(batch)
-                tally.readings += len(batch)
+                outcome.readings += len(batch)
                 for message in messages:
                     files[message.stream].write(encode(message) + b"\n")
-                    tally.add(message)
+                    outcome.add(message)
                 if observe:
                     observe(messages)
     except OSError as error:
         raise StreamdError(f"cannot write to {out}: {error.strerror}") from None
-    return tally
+    return outcome

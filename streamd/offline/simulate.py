@@ -9,7 +9,7 @@ import logging
 import signal
 import sys
 
-from streamd.admin.sender import publisher
+from streamd.admin.sender import sender_to
 from streamd.config import Settings, load
 from streamd.errors import StreamdError
 from streamd.kafka.client import BrokerUnavailable
@@ -24,7 +24,7 @@ async def feed(settings: Settings) -> None:
     town = Town(this_minute())
     while True:
         try:
-            async with publisher(settings, "readings", "control") as out:
+            async with sender_to(settings, "readings", "control") as out:
                 if not await _fed_before(settings):
                     await out.history([town.history()])
                 print(f"Sending simulated readings of {', '.join(sorted(NAMES))}", flush=True)

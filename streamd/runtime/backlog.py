@@ -19,7 +19,7 @@ class Slice(NamedTuple):
     offsets: Array
 
 
-class Refusal(NamedTuple):
+class Unusable(NamedTuple):
     """Input that gave no reading."""
 
     offset: int
@@ -28,12 +28,12 @@ class Refusal(NamedTuple):
 
 
 @dataclass
-class Chunk:
+class Queued:
     """The readings of one fetch, or of part of a large one."""
 
     batch: Batch
     offsets: Array
-    refusals: deque[Refusal]
+    refusals: deque[Unusable]
     stop: int
     """The offset that follows it."""
     todo: Array = field(init=False)
@@ -72,13 +72,13 @@ class Backlog:
         """Everything before it has been taken."""
         self.ahead: dict[str, int] = {}
         """For meters taken out of turn, the offset before which all theirs have been."""
-        self.chunks: deque[Chunk] = deque()
+        self.chunks: deque[Queued] = deque()
 
     @property
     def readings(self) -> int:
         return sum(len(chunk.todo) for chunk in self.chunks)
 
-    def add(self, chunk: Chunk) -> Slice | None:
+    def add(self, chunk: Queued) -> Slice | None:
         """Queue a chunk. Returns those of its readings that `ahead` says were taken before."""
         self.chunks.append(chunk)
         if not self.ahead or not len(chunk.todo):

@@ -38,8 +38,8 @@ HELD_READINGS = 4_000_000
 """Readings gathered before sending (84 MB), so that a wide file does not make tiny parts."""
 
 
-class History(msgspec.Struct, tag_field="action", tag="history"):
-    """A part of one meter's import. It has no effect until a `Prime` names it."""
+class ImportPart(msgspec.Struct, tag_field="action", tag="history"):
+    """A part of one meter's import. It has no effect until an `Import` names it."""
 
     sensor: str
     readings: bytes
@@ -57,8 +57,8 @@ class History(msgspec.Struct, tag_field="action", tag="history"):
         return np.frombuffer(raw, READING)
 
 
-class Prime(msgspec.Struct, tag_field="action", tag="prime"):
-    """Ends one meter's import: learn from the `History` records at these offsets, all at once."""
+class Import(msgspec.Struct, tag_field="action", tag="prime"):
+    """Ends one meter's import: learn from the `ImportPart`s at these offsets, all at once."""
 
     sensor: str
     parts: list[Natural]
@@ -75,7 +75,7 @@ class Met(msgspec.Struct, tag_field="action", tag="met"):
     sensors: list[str]
 
 
-Control: TypeAlias = Action | History | Prime | Met
+Control: TypeAlias = Action | ImportPart | Import | Met
 
 encode = msgspec.json.Encoder().encode
 decode = msgspec.json.Decoder(Control).decode
@@ -99,33 +99,33 @@ async def send_history(
 ) -> dict[str, int]:
     """Publish an import, and return each meter's number of readings.
 
-    No meter is primed until all the history is with the broker, so an import that fails while
+    No meter learns until all the history is with the broker, so an import that fails while
     its files are read changes nothing.
     """
     counts: dict[str, int] = defaultdict(int)
     parts = defaultdict(list)
     for name, rows in _parts(batches):
-        record = encode(History(name, zlib.compress(rows.tobytes(), 1)))
+        record = encode(ImportPart(name, zlib.compress(rows.tobytes(), 1)))
         parts[name].append(await producer.send(topic, record, name.encode(), PARTITION))
         counts[name] += len(rows)
     now_ms = time.time_ns() // 1_000_000
-    primes = [
-        Prime(name, [sent.offset for sent in await asyncio.gather(*futures)], now_ms, *units(name))
+    requests = [
+        Import(name, [sent.offset for sent in await asyncio.gather(*futures)], now_ms, *units(name))
         for name, futures in parts.items()
     ]
     await asyncio.gather(
-        *[await producer.send(topic, encode(p), p.sensor.encode(), PARTITION) for p in primes]
+        *[await producer.send(topic, encode(p), p.sensor.encode(), PARTITION) for p in requests]
     )
     return dict(counts)
 
 
-def history_batch(prime: Prime, parts: list[History], meter: MeterSettings) -> Batch:
+def history_batch(request: Import, parts: list[ImportPart], meter: MeterSettings) -> Batch:
     """The readings that `send_history` cut into these parts, in the meter's own units."""
     rows = np.concatenate([part.rows() for part in parts])
-    batch = Batch.of_meter(prime.sensor, rows["ts"], rows["value"])
+    batch = Batch.of_meter(request.sensor, rows["ts"], rows["value"])
     batch.is_total, batch.fold_ms = rows["is_total"].copy(), rows["fold_ms"].astype(np.int64)
-    batch.clock = np.full(len(batch), prime.sent_ms)
-    for is_total, unit in ((False, prime.unit), (True, prime.total_unit)):
+    batch.clock = np.full(len(batch), request.sent_ms)
+    for is_total, unit in ((False, request.unit), (True, request.total_unit)):
         if unit:
             batch.value[batch.is_total == is_total] *= conversion(unit, is_total, meter)
     return batch

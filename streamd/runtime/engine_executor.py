@@ -13,7 +13,7 @@ LONG_S = 0.1
 """A task that has run this long is left to itself, and the next one starts beside it."""
 
 
-class Turns:
+class EngineExecutor:
     """Tasks run in order, one at a time and on one thread: swapping the GIL and caches is slow."""
 
     def __init__(self) -> None:

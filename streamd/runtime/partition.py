@@ -12,7 +12,7 @@ from streamd.engine import Engine
 from streamd.errors import StateError, StreamdError
 from streamd.kafka import client, topics
 from streamd.runtime import faults, memory
-from streamd.runtime.partition_session import Shared, Tenure
+from streamd.runtime.partition_session import Instance, PartitionSession
 from streamd.runtime.state.recovery import recover
 from streamd.runtime.worker import EventFailed, Worker
 
@@ -29,10 +29,10 @@ STALLED_S = 15
 class Partition:
     """Runs from its creation until it is cancelled or the daemon stops."""
 
-    def __init__(self, shared: Shared, number: int) -> None:
-        self._shared, self._number = shared, number
+    def __init__(self, instance: Instance, number: int) -> None:
+        self._instance, self._number = instance, number
         self._problem: str | None = "recovering"
-        self._running: tuple[Tenure, Engine] | None = None
+        self._running: tuple[PartitionSession, Engine] | None = None
         self._suspects = range(0)
         self.task = asyncio.create_task(self._keep_running())
 
@@ -41,8 +41,8 @@ class Partition:
         """Why readings are not being processed, if they are not."""
         if not self._running:
             return self._problem
-        tenure, _ = self._running
-        return "waiting for the brokers" if tenure.idle_s > STALLED_S else tenure.reader.trouble
+        session, _ = self._running
+        return "waiting for the brokers" if session.idle_s > STALLED_S else session.reader.trouble
 
     @property
     def running(self) -> bool:
@@ -52,17 +52,17 @@ class Partition:
         """Look at the engine between two turns of work. None if there is none just now."""
         if not self._running:
             return None
-        tenure, engine = self._running
+        session, engine = self._running
 
         def locked() -> T:
-            with tenure.engine_lock:
+            with session.engine_lock:
                 return question(engine)
 
         return await asyncio.to_thread(locked)
 
     async def _keep_running(self) -> None:
         retry_s = FIRST_RETRY_S
-        while not self._shared.stopping.is_set():
+        while not self._instance.stopping.is_set():
             started = time.monotonic()
             try:
                 await self._run()
@@ -72,39 +72,41 @@ class Partition:
                     retry_s = FIRST_RETRY_S
             else:
                 return
-            if not self._shared.stopping.is_set():
+            if not self._instance.stopping.is_set():
                 await asyncio.sleep(retry_s)
                 memory.reclaim()
             retry_s = min(2 * retry_s, LAST_RETRY_S)
 
     async def _run(self) -> None:
-        shared, started = self._shared, time.monotonic()
-        if self._number >= len(await shared.reader.partitions(shared.settings.topics.state)):
-            await topics.ensure(shared.settings)
-        async with Tenure(shared, self._number) as tenure:
+        instance, started = self._instance, time.monotonic()
+        if self._number >= len(await instance.reader.partitions(instance.settings.topics.state)):
+            await topics.ensure(instance.settings)
+        async with PartitionSession(instance, self._number) as session:
             try:
-                recovered = await recover(tenure, self._suspects)
+                recovered = await recover(session, self._suspects)
                 engine, seconds = recovered.processor.engine, time.monotonic() - started
-                shared.metrics.recovery_seconds.observe(seconds)
-                tenure.say(
+                instance.metrics.recovery_seconds.observe(seconds)
+                session.say(
                     logging.INFO,
                     "recovered",
                     meters=len(engine),
-                    offset=tenure.outlet.progress.offset,
+                    offset=session.publisher.progress.offset,
                     seconds=round(seconds, 3),
                 )
-                self._running = tenure, engine
-                await Worker(tenure, recovered).run()
+                self._running = session, engine
+                await Worker(session, recovered).run()
                 memory.abandon(engine)
             except faults.EngineFailed as failure:
                 self._suspects = range(0) if failure.sensor else failure.offsets
                 if failure.sensor:
-                    faults.blame(tenure.outlet.progress.faults, failure.sensor, failure.offsets[0])
-                    await tenure.outlet.mark()
+                    faults.blame(
+                        session.publisher.progress.faults, failure.sensor, failure.offsets[0]
+                    )
+                    await session.publisher.mark()
                 raise
             finally:
                 self._running, self._problem = None, "recovering"
-                shared.metrics.set_lag(self._number, None)
+                instance.metrics.set_lag(self._number, None)
 
     def _report(self, error: Exception) -> None:
         expected = isinstance(error, (StreamdError, *client.FAILURES))

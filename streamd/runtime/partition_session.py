@@ -15,9 +15,9 @@ from streamd.kafka import client
 from streamd.kafka.group import Group
 from streamd.kafka.reader import Reader
 from streamd.metrics import Metrics
-from streamd.runtime.engine_executor import Turns
-from streamd.runtime.publisher import Outlet
-from streamd.runtime.side_inputs import Feeds
+from streamd.runtime.engine_executor import EngineExecutor
+from streamd.runtime.publisher import Publisher
+from streamd.runtime.side_inputs import SideInputs
 from streamd.runtime.state.log import StateLog
 
 log = logging.getLogger(__name__)
@@ -25,7 +25,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Shared:
+class Instance:
     """What the partitions of one instance have in common."""
 
     settings: Settings
@@ -33,7 +33,7 @@ class Shared:
     group: Group
     reader: Reader
     """For requests that are answered at once."""
-    turns: Turns
+    executor: EngineExecutor
     stopping: asyncio.Event
     checkpoints: set[asyncio.Task[int]] = field(default_factory=set)
     """The one that is being written, if any: they go one at a time, to spare the alerts."""
@@ -41,31 +41,31 @@ class Shared:
     """State is in memory twice while it is loaded, so one partition's is loaded at a time."""
 
 
-class Tenure:
+class PartitionSession:
     """One spell of owning a partition. After a failure, nothing in it is used again."""
 
-    def __init__(self, shared: Shared, number: int) -> None:
-        settings = shared.settings
-        self.shared, self.settings, self.number = shared, settings, number
+    def __init__(self, instance: Instance, number: int) -> None:
+        settings = instance.settings
+        self.instance, self.settings, self.number = instance, settings, number
         self.input = TopicPartition(settings.topics.readings, number)
         self.reader = Reader(AIOKafkaClient(**client.connection(settings)))
         self.state = StateLog(settings, number)
-        self.outlet = Outlet(settings, number, self.state, shared.group, shared.metrics)
-        self.feeds = Feeds(settings, number, shared.reader)
+        self.publisher = Publisher(settings, number, self.state, instance.group, instance.metrics)
+        self.side_inputs = SideInputs(settings, number, instance.reader)
         self.engine_lock = threading.Lock()
         self._computing = 0
         self._computed_at = time.monotonic()
 
-    async def __aenter__(self) -> "Tenure":
+    async def __aenter__(self) -> "PartitionSession":
         return self
 
     async def __aexit__(self, *error: object) -> None:
-        await asyncio.gather(self.reader.client.close(), self.state.close(), self.outlet.close())
+        await asyncio.gather(self.reader.client.close(), self.state.close(), self.publisher.close())
 
     async def open(self) -> None:
         """Connect, and fence the last owner."""
         await self.reader.client.bootstrap()
-        await self.outlet.open()
+        await self.publisher.open()
         await self.state.open()
 
     async def compute(self, function: Callable[..., T], *arguments: Any, now: bool = False) -> T:
@@ -80,7 +80,7 @@ class Tenure:
 
         self._computing += 1
         try:
-            return await (asyncio.to_thread(locked) if now else self.shared.turns.take(locked))
+            return await (asyncio.to_thread(locked) if now else self.instance.executor.take(locked))
         finally:
             self._computing, self._computed_at = self._computing - 1, time.monotonic()
 

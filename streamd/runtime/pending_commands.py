@@ -4,7 +4,7 @@ import logging
 from collections.abc import Container, Iterator
 
 from streamd.commands import Action, Forget, Mute, Unmute
-from streamd.runtime.control import Prime
+from streamd.runtime.control import Import
 from streamd.runtime.state.schema import Waiting
 
 log = logging.getLogger(__name__)
@@ -15,7 +15,7 @@ MOST_COMMANDS = 32
 """Commands waiting for one meter."""
 
 
-class Inbox:
+class PendingCommands:
     """Each meter's commands, in the order that they were given."""
 
     def __init__(self, waiting: dict[str, list[Waiting]]) -> None:
@@ -24,10 +24,10 @@ class Inbox:
         """Meters to look at. The others have only what waits for their first reading."""
         self._changed: set[str] = set()
 
-    def add(self, command: Action | Prime, after: int) -> None:
+    def add(self, command: Action | Import, after: int) -> None:
         """Queue a command to follow the input before this offset."""
         # These two say for themselves what time they are about, so the sooner the better.
-        after = 0 if isinstance(command, Mute | Prime) else after
+        after = 0 if isinstance(command, Mute | Import) else after
         name = command.sensor
         queue = [*self._waiting.get(name, ()), Waiting(command, after)]
         if len(queue) > MOST_COMMANDS:
@@ -46,16 +46,16 @@ class Inbox:
 
     def next_due(
         self, known: Container[str], offset: int, ahead: Container[str] = (), *, imports: bool
-    ) -> Action | Prime | None:
+    ) -> Action | Import | None:
         """Remove and return a command that is due here, for a known meter that is not `ahead`."""
         for name in list(self._active):
             if name not in known:
                 self._settle(name, offset)
-                if all(isinstance(w.command, Mute | Prime) for w in self._waiting.get(name, ())):
+                if all(isinstance(w.command, Mute | Import) for w in self._waiting.get(name, ())):
                     self._active.pop(name, None)
             elif name not in ahead:
                 first = self._waiting[name][0]
-                if first.after <= offset and (imports or not isinstance(first.command, Prime)):
+                if first.after <= offset and (imports or not isinstance(first.command, Import)):
                     return self._pop(name)
         return None
 
@@ -64,7 +64,7 @@ class Inbox:
         afters = (waiting.after for name in self._active for waiting in self._waiting[name])
         return min((after for after in afters if after > offset), default=None)
 
-    def welcome(self, name: str, offset: int) -> Action | Prime | None:
+    def welcome(self, name: str, offset: int) -> Action | Import | None:
         """Remove and return what is to come before a new meter's first reading, at this offset."""
         self._settle(name, offset)
         queue = self._waiting.get(name)
@@ -95,13 +95,13 @@ class Inbox:
             if isinstance(waiting.command, Forget):
                 kept = []
             elif isinstance(waiting.command, Mute | Unmute):
-                kept = [earlier for earlier in kept if isinstance(earlier.command, Prime)]
-            if isinstance(waiting.command, Mute | Prime):
+                kept = [earlier for earlier in kept if isinstance(earlier.command, Import)]
+            if isinstance(waiting.command, Mute | Import):
                 kept.append(waiting)
         if len(kept) < due:
             self._put(name, kept + queue[due:])
 
-    def _pop(self, name: str) -> Action | Prime:
+    def _pop(self, name: str) -> Action | Import:
         first, *rest = self._waiting[name]
         self._put(name, rest)
         return first.command

@@ -18,11 +18,11 @@ from streamd.kafka.fetched import Fetched
 from streamd.kafka.reader import place
 from streamd.messages import Message, Rejected
 from streamd.runtime import faults
-from streamd.runtime.backlog import Backlog, Chunk, Refusal, Slice
-from streamd.runtime.control import Prime
+from streamd.runtime.backlog import Backlog, Queued, Slice, Unusable
+from streamd.runtime.control import Import
 from streamd.runtime.publisher import Output
 from streamd.runtime.silence import Silence
-from streamd.runtime.state.schema import Bulletin, Event, Notices, Progress, Silenced
+from streamd.runtime.state.schema import Event, Notices, Progress, Silenced, WeatherNews
 
 CHUNK_RECORDS = 2048
 """Decoded at a time: so few that their objects stay in the processor's cache."""
@@ -80,7 +80,7 @@ class Processor:
             batch = self._decoder.decode(records, self._place)
             self._queue(batch, offsets_of(records)[batch.record], stop, now_ms)
         if fetched.lost:
-            notice = Refusal(fetched.start, 0, lost(self._place, fetched))
+            notice = Unusable(fetched.start, 0, lost(self._place, fetched))
             self.backlog.chunks[-1].refusals.append(notice)
 
     def replay(self, fetched: Fetched) -> None:
@@ -145,7 +145,7 @@ class Processor:
         return outputs
 
     def apply(self, event: Event, history: Batch | None) -> list[Output]:
-        """Carry out an event. A `Prime` needs its history."""
+        """Carry out an event. An `Import` needs its history."""
         engine = self.engine
         made: list[Message]
         match event:
@@ -153,11 +153,11 @@ class Processor:
                 made = list(event.rejected)
             case Silenced():
                 made = [message for name in event.sensors for message in engine.mark_silent(name)]
-            case Bulletin():
+            case WeatherNews():
                 made = [message for day in event.days for message in engine.apply(day)]
-            case Prime():
+            case Import():
                 assert history is not None
-                made = engine.prime(history)
+                made = engine.import_history(history)
             case _:
                 made = engine.apply(event)
         if isinstance(event, Forget):
@@ -173,10 +173,10 @@ class Processor:
         return self.silence.sweep(overdue, time.monotonic())
 
     def _queue(self, batch: Batch, offsets: Array, stop: int, now_ms: int) -> None:
-        refusals = deque(Refusal(_offset(m), before, m) for before, m in batch.rejected)
+        refusals = deque(Unusable(_offset(m), before, m) for before, m in batch.rejected)
         batch.clock = self._clock(batch, offsets, stop, now_ms)
         names = set(batch.names)
-        chunk = Chunk(batch, offsets, refusals, stop, introduced=names <= self.known)
+        chunk = Queued(batch, offsets, refusals, stop, introduced=names <= self.known)
         if not chunk.introduced:
             names &= self.known
         self.silence.recent |= names - {f.sensor for f in self._progress.faults if f.stop is None}

@@ -39,7 +39,7 @@ class Output(NamedTuple):
         return cls(message.stream, message.sensor, encode(message), notable)
 
 
-class Outlet:
+class Publisher:
     """`progress` never claims an output that the brokers do not have."""
 
     def __init__(

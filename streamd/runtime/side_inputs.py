@@ -17,8 +17,8 @@ from streamd.kafka.reader import Reader, place
 from streamd.kafka.writer import Record
 from streamd.messages import Rejected
 from streamd.runtime import control
-from streamd.runtime.control import History, Met, Prime
-from streamd.runtime.pending_commands import Inbox
+from streamd.runtime.control import Import, ImportPart, Met
+from streamd.runtime.pending_commands import PendingCommands
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ _after = msgspec.json.Decoder(list[control.Natural]).decode
 _UNREADABLE = (msgspec.DecodeError, ValueError, RecursionError)
 
 
-class Feeds:
+class SideInputs:
     """Every worker reads all of both. Only partition 0's speaks of records that are unusable."""
 
     def __init__(self, settings: Settings, number: int, reader: Reader) -> None:
@@ -50,9 +50,9 @@ class Feeds:
         return self._ends[self._input]
 
     async def read_control(
-        self, positions: dict[str, int], inbox: Inbox, known: Container[str]
+        self, positions: dict[str, int], pending: PendingCommands, known: Container[str]
     ) -> list[Rejected] | None:
-        """Move one fetch of commands to the inbox. Returns what to tell, or None at the end."""
+        """Move one fetch of commands to `pending`. Returns what to tell, or None at the end."""
         fetched = await self._next(self._control, positions)
         if fetched is None:
             return None
@@ -60,7 +60,7 @@ class Feeds:
         for record in fetched.records:
             try:
                 match command := control.decode(record.value or b""):
-                    case History():
+                    case ImportPart():
                         pass
                     case Met():
                         split = [name for name in command.sensors if name in known]
@@ -69,7 +69,7 @@ class Feeds:
                     case _:
                         _check_size(record.value, COMMAND_BYTES)
                         meter_name(command.sensor, self._settings.limits.name_length)
-                        inbox.add(command, self._place_in_input(record))
+                        pending.add(command, self._place_in_input(record))
             except (*_UNREADABLE, Refusal) as error:
                 notices += self._refuse("bad_control", self._control, record, error)
         return notices
@@ -89,22 +89,22 @@ class Feeds:
                 return days, notices
         return None
 
-    async def history(self, prime: Prime) -> Batch:
+    async def history(self, request: Import) -> Batch:
         """An import's readings. Raises Refusal if they are gone or unusable."""
-        wanted = set(prime.parts)
+        wanted = set(request.parts)
         parts: dict[int, Any] = {}
         gone = "its history is no longer in the control topic; import it again"
         try:
-            for offset in prime.parts:
+            for offset in request.parts:
                 if offset not in parts:
                     fetched = await self._reader.fetch(self._control, offset, wait_s=0, size=1)
                     found = (record for record in fetched.records if record.offset in wanted)
                     parts |= {r.offset: control.decode(r.value or b"") for r in found}
                 part = parts.get(offset)
-                if not isinstance(part, History) or part.sensor != prime.sensor:
+                if not isinstance(part, ImportPart) or part.sensor != request.sensor:
                     raise Refusal("bad_message", gone)
-            ordered = [parts[offset] for offset in dict.fromkeys(prime.parts)]
-            return control.history_batch(prime, ordered, self._settings.for_meter(prime.sensor))
+            ordered = [parts[offset] for offset in dict.fromkeys(request.parts)]
+            return control.history_batch(request, ordered, self._settings.for_meter(request.sensor))
         except errors.OffsetOutOfRangeError:
             raise Refusal("bad_message", gone) from None
         except _UNREADABLE as error:

@@ -14,13 +14,13 @@ from streamd.kafka.reader import place
 from streamd.kafka.writer import Record
 from streamd.messages import Rejected
 from streamd.runtime import control, faults
-from streamd.runtime.control import Prime
-from streamd.runtime.partition_session import Tenure
+from streamd.runtime.control import Import
+from streamd.runtime.partition_session import PartitionSession
 from streamd.runtime.processor import NO_LIMIT
 from streamd.runtime.publisher import Output
 from streamd.runtime.state.checkpoints import Checkpoints
 from streamd.runtime.state.recovery import Recovered
-from streamd.runtime.state.schema import Bulletin, Event, Notices, Silenced
+from streamd.runtime.state.schema import Event, Notices, Silenced, WeatherNews
 
 T = TypeVar("T")
 
@@ -43,15 +43,19 @@ class EventFailed(Exception):
 
 
 class Worker:
-    """Each step leaves the outlet's progress level with the backlog: all taken is published."""
+    """After each method the publisher is level with the backlog: all taken is published."""
 
-    def __init__(self, tenure: Tenure, recovered: Recovered) -> None:
+    def __init__(self, session: PartitionSession, recovered: Recovered) -> None:
         self.processor = recovered.processor
-        self._tenure, self._inbox, self._horizon = tenure, recovered.inbox, recovered.horizon
-        self._outlet, self._feeds, self._compute = tenure.outlet, tenure.feeds, tenure.compute
-        self._metrics, self._stopping = tenure.shared.metrics, tenure.shared.stopping
-        self._progress, self._backlog = tenure.outlet.progress, self.processor.backlog
-        self._checkpoints = Checkpoints(tenure, self.processor, recovered.checkpoint_age_s)
+        self._session, self._pending, self._horizon = session, recovered.pending, recovered.horizon
+        self._publisher, self._side_inputs, self._compute = (
+            session.publisher,
+            session.side_inputs,
+            session.compute,
+        )
+        self._metrics, self._stopping = session.instance.metrics, session.instance.stopping
+        self._progress, self._backlog = session.publisher.progress, self.processor.backlog
+        self._checkpoints = Checkpoints(session, self.processor, recovered.checkpoint_age_s)
         self._fetching = asyncio.create_task(self._fetch(self._backlog.offset, 0))
         self._end = self._backlog.offset
         self._looked_at = self._swept_at = 0.0
@@ -66,10 +70,10 @@ class Worker:
                 await self._work()
                 await self._sweep()
                 await self._checkpoints.tend()
-                await self._outlet.catch_up()
-                self._metrics.set_lag(self._tenure.number, self._lag)
+                await self._publisher.catch_up()
+                self._metrics.set_lag(self._session.number, self._lag)
             await self._checkpoints.last()
-            await self._outlet.catch_up(now=True)
+            await self._publisher.catch_up(now=True)
         finally:
             self._fetching.cancel()
             self._checkpoints.cancel()
@@ -85,8 +89,8 @@ class Worker:
 
     async def _fetch(self, offset: int, delay_s: float) -> Fetched:
         await asyncio.sleep(delay_s)
-        tenure = self._tenure
-        return await tenure.reader.fetch(tenure.input, offset, wait_s=FETCH_WAIT_S, packed=True)
+        session = self._session
+        return await session.reader.fetch(session.input, offset, wait_s=FETCH_WAIT_S, packed=True)
 
     async def _receive(self) -> None:
         """Queue the next readings, then any commands that were given before they were sent."""
@@ -102,26 +106,26 @@ class Worker:
                 self._looked_at = 0
         if time.monotonic() - self._looked_at >= LOOK_EVERY_S:
             self._looked_at = time.monotonic()
-            self._end = await self._feeds.look()
+            self._end = await self._side_inputs.look()
             await self._read_control()
 
     async def _queue(self, fetched: Fetched) -> None:
         if fetched.lost:
             text = f"offsets {fetched.start} to {fetched.stop - 1} were skipped: {fetched.lost}"
-            self._tenure.say(logging.ERROR, text)
+            self._session.say(logging.ERROR, text)
         clocks = self._progress.clocks
         processor, now_ms = self.processor, time.time_ns() // 1_000_000
         await self._compute(processor.receive, fetched, now_ms, now=processor.pressed)
         if self._progress.clocks != clocks:
-            await self._outlet.mark()
+            await self._publisher.mark()
 
     async def _read_control(self) -> None:
-        positions, known = self._progress.feeds, self.processor.known
+        positions, known = self._progress.side_inputs, self.processor.known
         while (
-            notices := await self._feeds.read_control(positions, self._inbox, known)
+            notices := await self._side_inputs.read_control(positions, self._pending, known)
         ) is not None:
             for notice in notices:
-                self._tenure.say(logging.ERROR, notice.detail, sensor=notice.sensor)
+                self._session.say(logging.ERROR, notice.detail, sensor=notice.sensor)
             self._metrics.split_meters.inc(sum(n.reason == "wrong_partition" for n in notices))
             await self._record(*map(Notices, _entries(notices)))
 
@@ -130,12 +134,14 @@ class Worker:
         self._importing = False
         if self._backlog.offset < self._horizon:
             return
-        while self._settled and (news := await self._feeds.read_weather(self._progress.feeds)):
+        while self._settled and (
+            news := await self._side_inputs.read_weather(self._progress.side_inputs)
+        ):
             days, notices = news
-            await self._record(*map(Bulletin, _entries(days)), *map(Notices, _entries(notices)))
+            await self._record(*map(WeatherNews, _entries(days)), *map(Notices, _entries(notices)))
         known, offset, ahead = self.processor.known, self._backlog.offset, self._backlog.ahead
-        while command := self._inbox.next_due(known, offset, ahead, imports=not self._importing):
-            self._importing |= isinstance(command, Prime)
+        while command := self._pending.next_due(known, offset, ahead, imports=not self._importing):
+            self._importing |= isinstance(command, Import)
             await self._carry_out(command)
 
     async def _work(self) -> None:
@@ -144,7 +150,7 @@ class Worker:
             return
         if processor.pressed:
             await self._hurry()
-        before = self._inbox.next_stop(backlog.offset) or NO_LIMIT
+        before = self._pending.next_stop(backlog.offset) or NO_LIMIT
         if backlog.offset < self._horizon:
             before = min(before, self._horizon)
         live = self._lag <= max(LIVE_RECORDS, LIVE_RECORDS_PER_METER * len(processor.known))
@@ -155,7 +161,7 @@ class Worker:
     async def _hurry(self) -> None:
         # A checkpoint needs a moment with nothing out of turn, and cannot wait for ever.
         if not self._checkpoints.overdue and not self._stopping.is_set():
-            outputs = await self._compute(self.processor.hurry, self._inbox.pending, now=True)
+            outputs = await self._compute(self.processor.hurry, self._pending.pending, now=True)
             await self._publish(outputs)
 
     async def _meet(self) -> bool:
@@ -164,7 +170,7 @@ class Worker:
         # An earlier owner may have published the first outputs of the others already.
         unmet = {name: first for name, first in strangers.items() if first >= self._progress.met}
         for name, first in unmet.items():
-            while command := self._inbox.welcome(name, first):
+            while command := self._pending.welcome(name, first):
                 await self._carry_out(command)
                 if self._stopping.is_set():
                     return False
@@ -172,27 +178,27 @@ class Worker:
                 await self._hurry()
         if unmet:
             self._progress.met = self._backlog.chunks[0].stop
-            await self._record(along=self._feeds.announce(list(unmet)))
+            await self._record(along=self._side_inputs.announce(list(unmet)))
         self.processor.introduce(strangers)
         for name in strangers:
-            self._inbox.wake(name)
+            self._pending.wake(name)
         return True
 
     async def _sweep(self) -> None:
-        listening = self._at_end and not self._backlog.chunks and not self._tenure.reader.trouble
+        listening = self._at_end and not self._backlog.chunks and not self._session.reader.trouble
         if listening and self._settled and time.monotonic() - self._swept_at >= SWEEP_EVERY_S:
             self._swept_at = time.monotonic()
             silent = await self._compute(self.processor.silent)
             await self._record(*map(Silenced, _entries(silent)))
 
-    async def _carry_out(self, command: Action | Prime) -> None:
+    async def _carry_out(self, command: Action | Import) -> None:
         name, offset, history = command.sensor, self._backlog.offset, None
-        if isinstance(command, Prime):
+        if isinstance(command, Import):
             try:
-                history = await self._feeds.history(command)
+                history = await self._side_inputs.history(command)
             except Refusal as refusal:
                 detail = f"an import was dropped: {refusal.detail}"
-                self._tenure.say(logging.ERROR, detail, sensor=name)
+                self._session.say(logging.ERROR, detail, sensor=name)
                 await self._record(self._notice("bad_control", detail, command))
                 return
             self._checkpoints.soon()
@@ -201,13 +207,16 @@ class Worker:
             faults.pardon(self._progress.faults, offset, name)
         await self._record(command, history=history)
         action = command.__struct_config__.tag
-        self._tenure.say(logging.INFO, "carried out", action=action, sensor=name, offset=offset)
+        self._session.say(logging.INFO, "carried out", action=action, sensor=name, offset=offset)
 
     async def _record(
         self, *events: Event, history: Batch | None = None, along: Sequence[Record] = ()
     ) -> None:
-        """Apply events, journal them with what the inbox has become, and only then publish."""
-        along = [*along, *(self._tenure.state.record(*change) for change in self._inbox.changes())]
+        """Apply events, journal them with what is still pending, and only then publish."""
+        along = [
+            *along,
+            *(self._session.state.record(*change) for change in self._pending.changes()),
+        ]
         outputs: list[Output] = []
         for event in events:
             try:
@@ -215,14 +224,16 @@ class Worker:
             except Exception as error:
                 # In the journal it would fail every recovery too, so a notice takes its place.
                 detail = "streamd failed on this, and dropped it; its log has the cause"
-                await self._outlet.journal([self._notice("internal_error", detail, event)], along)
+                await self._publisher.journal(
+                    [self._notice("internal_error", detail, event)], along
+                )
                 raise EventFailed(f"the engine failed on {event.__struct_config__.tag}") from error
         if events or along:
-            await self._outlet.journal(events, along)
+            await self._publisher.journal(events, along)
             await self._publish(outputs)
 
     async def _publish(self, outputs: list[Output]) -> None:
-        await self._outlet.publish(outputs, self._backlog.offset, self._backlog.ahead)
+        await self._publisher.publish(outputs, self._backlog.offset, self._backlog.ahead)
         self._metrics.read(self.processor.readings)
         self.processor.readings = 0
 
@@ -230,7 +241,7 @@ class Worker:
         rejected = Rejected(
             reason=reason,
             detail=detail,
-            origin=f"{place(self._tenure.input)}@{self._backlog.offset}",
+            origin=f"{place(self._session.input)}@{self._backlog.offset}",
             raw=excerpt(control.encode(event)),
             sensor=getattr(event, "sensor", None),
         )

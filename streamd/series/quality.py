@@ -3,13 +3,13 @@
 MISSING = 0
 MEASURED = 1
 SPREAD = 2
-"""A share of a totalizer's step over several slots, or a value held from an earlier reading."""
+"""A share of a totalizer's increment over several slots, or a value held from a reading."""
 FILLED = 3
 """Estimated. Never evidence for or against a leak."""
 INVALID = 4
 """A reading outside the meter's limits, or a wild spike."""
 LUMPED = 5
-"""A share of a totalizer's step over a long gap: the volume is known, but not when it flowed."""
+"""A share of a totalizer's increment over a long gap: its volume is known, but not its times."""
 
 NAMES = ("missing", "measured", "spread", "filled", "invalid", "spread")
 

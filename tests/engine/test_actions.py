@@ -90,7 +90,7 @@ def test_imported_history_is_as_good_as_lived_and_raises_nothing(live_first):
     past, early, later = cut(readings, when(30), when(30, 5))
     meters = engine()
     shuffled = past.take(np.random.default_rng(0).permutation(len(past)))
-    steps = [(meters.prime, shuffled), (meters.process, early)][:: -1 if live_first else 1]
+    steps = [(meters.import_history, shuffled), (meters.process, early)][:: -1 if live_first else 1]
     messages = [message for do, batch in steps for message in do(batch)]
     assert not only(Alert, messages)
     lived = engine().process(readings)
@@ -103,6 +103,6 @@ def test_imported_history_is_as_good_as_lived_and_raises_nothing(live_first):
 def test_an_import_leaves_an_open_incident_open():
     past, live, later = cut(district(24, BURST), when(8), when(20, 12))
     meters = engine()
-    messages = meters.process(live) + meters.prime(past) + meters.process(later)
+    messages = meters.process(live) + meters.import_history(past) + meters.process(later)
     (life,) = incidents(messages)
     assert 0 < ms(life[-1].at) - BURST.end_ms < 3_600_000

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamd.forecast import regression
-from streamd.forecast.pending_forecasts import Ledger
+from streamd.forecast.pending_forecasts import PendingForecasts
 from streamd.forecast.regression import Regression
 
 DATES = [dt.date(2025, 1, 1) + dt.timedelta(day) for day in range(80)]
@@ -58,16 +58,16 @@ def test_huge_identical_inputs_leave_the_weights_finite():
 
 
 @pytest.mark.parametrize(("slots", "per_hour"), [(24, 6), (120, 1), (360, 6), (1440, 6)])
-def test_the_ledger_samples_every_hour_alike(slots, per_hour):
-    ledger = Ledger(slots, per_hour)
+def test_pending_forecasts_sample_every_hour_alike(slots, per_hour):
+    pending = PendingForecasts(slots, per_hour)
     for date in DATES[:10]:
-        hours = ledger.slots(date) // (slots // 24)
+        hours = pending.slots(date) // (slots // 24)
         assert hours.tolist() == np.repeat(range(24), min(per_hour, slots // 24)).tolist()
 
 
-def test_the_ledger_drops_forecasts_for_days_that_never_closed():
-    ledger = Ledger(24, 1)
+def test_pending_forecasts_are_dropped_for_days_that_never_closed():
+    pending = PendingForecasts(24, 1)
     for lead, date in enumerate(DATES[:3], 1):
-        ledger.record(date, lead, np.zeros(24))
-    assert [lead for lead, _ in ledger.settle(DATES[1])] == [2]
-    assert len(ledger.state()["entries"]) == 1
+        pending.record(date, lead, np.zeros(24))
+    assert [lead for lead, _ in pending.settle(DATES[1])] == [2]
+    assert len(pending.state()["entries"]) == 1

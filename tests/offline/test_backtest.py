@@ -19,7 +19,7 @@ FLOW = simulated(70, HOURLY)
 def run(flow, models, settings=HOURLY, origins=None):
     test = Backtest(series_of(flow, settings), settings, models, origins)
     for day in test.days:
-        test.step(day)
+        test.advance(day)
     return test.result()
 
 

@@ -2,9 +2,9 @@
 
 import tests.runtime.instance  # noqa: F401
 from streamd import daemon
-from streamd.runtime import publisher, worker
+from streamd.runtime import sender_to, worker
 
 daemon.warm_up()
 
 # Each wait for an instance to catch up would otherwise take over a second.
-publisher.MARK_EVERY_S, worker.LOOK_EVERY_S = 0.3, 0.1
+sender_to.MARK_EVERY_S, worker.LOOK_EVERY_S = 0.3, 0.1

@@ -10,7 +10,7 @@ from streamd.commands import Accept
 from streamd.engine import Engine
 from streamd.offline.simulator import HOUR_MS
 from streamd.runtime import processor as processing
-from streamd.runtime.pending_commands import Inbox
+from streamd.runtime.pending_commands import PendingCommands
 from streamd.runtime.processor import Processor
 
 
@@ -53,7 +53,7 @@ def tell_of_freed_engines():
 
 
 def ignore_commands():
-    Inbox.add = lambda *arguments: None
+    PendingCommands.add = lambda *arguments: None
 
 
 def choke_on_666():

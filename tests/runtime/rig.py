@@ -188,7 +188,7 @@ class Rig:
     def act(self, action):
         self.call(control.send_action(self.producer, self.topics, action))
 
-    def prime(self, *batches):
+    def import_history(self, *batches):
         self.call(control.send_history(self.producer, self.topics.control, batches))
 
     def ends(self, topic):
@@ -279,7 +279,9 @@ class Rig:
             if isinstance(step, list):
                 made += engine.process(Batch.of(step))
             else:
-                made += engine.prime(step) if isinstance(step, Batch) else engine.apply(step)
+                made += (
+                    engine.import_history(step) if isinstance(step, Batch) else engine.apply(step)
+                )
         return {stream: [encode(m) for m in made if m.stream == stream] for stream in STREAMS}
 
     def assert_no_tracebacks(self):

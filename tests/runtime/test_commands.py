@@ -27,7 +27,7 @@ def test_an_import_and_a_mute_wait_through_a_restart_for_their_meters(broker, tm
     mute = Mute(sensor="dma-4", start=instant(day(16)), end=instant(day(18)))
     with Rig(broker, tmp_path) as rig:
         first = rig.start().ready()
-        rig.prime(Batch.of(history[:3000]), Batch.of(history[3000:]))
+        rig.import_history(Batch.of(history[:3000]), Batch.of(history[3000:]))
         rig.act(mute)
         until(lambda: len(rig.state(1).get("waiting/dma-4", b"").split(b"action")) == 3, "both")
         first.stop()
@@ -93,7 +93,7 @@ def test_the_journal_brings_commands_back_after_a_kill(apache, tmp_path):
                 rig.send(step)
                 rig.drain()
             else:
-                rig.prime(step) if isinstance(step, Batch) else rig.act(step)
+                rig.import_history(step) if isinstance(step, Batch) else rig.act(step)
         first.says("carried out", times=3)
         first.kill()
 
@@ -115,7 +115,7 @@ def test_forget_does_not_bring_back_an_older_import(broker, tmp_path):
     history, live = between(rows, stop_ms=day(9)), between(rows, day(9))
     forget = [Forget(sensor="dma-0"), Forget(sensor="dma-1")]
     with Rig(broker, tmp_path) as rig:
-        rig.prime(Batch.of(history))
+        rig.import_history(Batch.of(history))
         rig.send(of("dma-0", live)[:10])
         rig.start()
         rig.drain()
@@ -130,7 +130,7 @@ def test_forget_does_not_bring_back_an_older_import(broker, tmp_path):
 def test_an_import_whose_history_is_gone_is_dropped_with_a_notice(broker, tmp_path):
     rows = network(meters=1, days=2)
     with Rig(broker, tmp_path) as rig:
-        lost = control.Prime("dma-0", parts=[0, 500], sent_ms=day(3))
+        lost = control.Import("dma-0", parts=[0, 500], sent_ms=day(3))
         rig.put(rig.topics.control, [(0, None, control.encode(lost))])
         rig.send(rows)
         rig.start()

@@ -10,7 +10,7 @@ from streamd.runtime import engine_executor
 
 def run(scenario):
     async def main():
-        threads = engine_executor.Turns()
+        threads = engine_executor.EngineExecutor()
         try:
             return await asyncio.wait_for(scenario(threads), 30)
         finally:

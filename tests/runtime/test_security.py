@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from streamd.admin.check.deployment import findings
-from streamd.admin.sender import publisher
+from streamd.admin.sender import sender_to
 from streamd.commands import Accept
 from streamd.config import Settings
 from streamd.ingest.batch import Batch
@@ -61,7 +61,7 @@ def errors(settings):
 
 
 async def send_and_read(settings):
-    async with publisher(settings, "readings") as out:
+    async with sender_to(settings, "readings") as out:
         await out.readings(District("a").readings(0, 60_000))
     async with follow(settings, settings.topics.readings) as follower:
         return [record.key for record in oldest_first(await follower.recent(10))]
@@ -160,7 +160,7 @@ def test_the_documented_acls_are_enough_to_run_and_operate(user, tmp_path):
     operator, rows = user("operator"), network(meters=1)
 
     async def operate():
-        async with publisher(operator, "readings", "control") as out:
+        async with sender_to(operator, "readings", "control") as out:
             await out.history([Batch.of(between(rows, stop_ms=day(16)))])
             await out.readings(Batch.of(between(rows, day(16), day(17))))
             await out.flush()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from streamd.config import Settings
 from streamd.ingest.batch import Batch
 from streamd.series.quality import NAMES
-from streamd.series.resample.whole import understand
+from streamd.series.resample.whole import resample
 
 T0 = 1_704_067_200_000
 NAN = float("nan")
@@ -22,7 +22,7 @@ def read(readings, *, totals=False, clock=None, folds=None, **defaults):
     batch = Batch.of([("a", T0 + round(m * 60_000), v) for m, v in readings], totals=totals)
     batch.clock = None if clock is None else np.full(len(batch), T0 + clock * 60_000)
     batch.fold_ms = None if folds is None else np.array(folds) * 3_600_000
-    series, rejected = understand(Settings(defaults=defaults), [batch])
+    series, rejected = resample(Settings(defaults=defaults), [batch])
     letters = "".join("-" if q == 0 else NAMES[q][0] for q in series["a"].quality)
     return series["a"].flow, letters, [(r.reason, r.origin) for r in rejected]
 

@@ -27,12 +27,12 @@ RIGHTS: dict[str, Right] = {
 """What the daemon does with each topic."""
 
 
-class Finding(NamedTuple):
+class Verdict(NamedTuple):
     level: Literal["ok", "warning", "error"]
     text: str
 
 
-async def findings(settings: Settings) -> AsyncIterator[Finding]:
+async def findings(settings: Settings) -> AsyncIterator[Verdict]:
     """From the settings outwards, ending early where nothing more can be tried."""
     try:
         for finding in _settings(settings):
@@ -43,7 +43,7 @@ async def findings(settings: Settings) -> AsyncIterator[Finding]:
                 yield finding
             rights, denials = await _rights(settings)
             for denial in denials:
-                yield Finding("error", denial)
+                yield Verdict("error", denial)
             counts = await topics.partition_counts(admin)
             for role, name in topics.named(settings).items():
                 for finding in await _topic(admin, settings, role, counts, rights[name]):
@@ -51,30 +51,30 @@ async def findings(settings: Settings) -> AsyncIterator[Finding]:
         readings = settings.topics.readings
         if readings in counts and Right.Read in rights[readings]:
             summary, faults = await sample(settings)
-            yield Finding("ok", summary)
+            yield Verdict("ok", summary)
             for fault in faults:
-                yield Finding("warning", fault)
+                yield Verdict("warning", fault)
     except StreamdError as error:
-        yield Finding("error", str(error))
+        yield Verdict("error", str(error))
 
 
-def _settings(settings: Settings) -> Iterator[Finding]:
+def _settings(settings: Settings) -> Iterator[Verdict]:
     registry.check(settings.defaults)
     for pattern in settings.meters:
         registry.check(settings.for_meter(pattern))
     client.connection(settings)
-    yield Finding("ok", "the settings are valid")
+    yield Verdict("ok", "the settings are valid")
     if settings.kafka.sasl_mechanism == "PLAIN" and not settings.kafka.tls:
-        yield Finding("warning", "PLAIN without kafka.tls sends the password unencrypted")
+        yield Verdict("warning", "PLAIN without kafka.tls sends the password unencrypted")
 
 
-async def _connection(settings: Settings, brokers: int) -> AsyncIterator[Finding]:
+async def _connection(settings: Settings, brokers: int) -> AsyncIterator[Verdict]:
     kafka = settings.kafka
     how = " over TLS" if kafka.tls else ""
     who = f" as {kafka.sasl_username}" if kafka.sasl_mechanism else ""
-    yield Finding("ok", f"connected to {kafka.brokers}{how}{who}, with {brokers} broker(s) up")
+    yield Verdict("ok", f"connected to {kafka.brokers}{how}{who}, with {brokers} broker(s) up")
     if cause := await client.diagnose(settings):
-        yield Finding("warning", cause)
+        yield Verdict("warning", cause)
 
 
 async def _rights(settings: Settings) -> tuple[dict[str, Right], list[str]]:
@@ -91,36 +91,36 @@ async def _rights(settings: Settings) -> tuple[dict[str, Right], list[str]]:
 
 async def _topic(
     admin: Any, settings: Settings, role: str, counts: dict[str, int], rights: Right
-) -> list[Finding]:
+) -> list[Verdict]:
     name = getattr(settings.topics, role)
     if lacking := RIGHTS[role] & ~rights:
         words = ", ".join(str(right.name) for right in lacking)
-        return [Finding("error", f"topic {name}: this user lacks the ACL for {words}")]
+        return [Verdict("error", f"topic {name}: this user lacks the ACL for {words}")]
     if name not in counts:
         try:
             await topics.create(admin, settings, {role: name}, counts, rehearse=True)
         except topics.TopicError as error:
-            return [Finding("error", str(error))]
-        return [Finding("ok", f"topic {name} is missing, and `streamd run` will create it")]
+            return [Verdict("error", str(error))]
+        return [Verdict("ok", f"topic {name} is missing, and `streamd run` will create it")]
     config = await topics.configuration(admin, name) if Right.DescribeConfigs in rights else {}
     faults = list(_faults(role, name, config))
     needed = counts.get(settings.topics.readings, 0)
     if role == "state" and counts[name] < needed:
         text = topics.too_few_partitions(settings, counts[name], needed)
-        faults.append(Finding("warning" if settings.kafka.create_topics else "error", text))
-    return faults or [Finding("ok", f"topic {name}, with {counts[name]} partition(s)")]
+        faults.append(Verdict("warning" if settings.kafka.create_topics else "error", text))
+    return faults or [Verdict("ok", f"topic {name}, with {counts[name]} partition(s)")]
 
 
-def _faults(role: str, name: str, config: dict[str, str]) -> Iterator[Finding]:
+def _faults(role: str, name: str, config: dict[str, str]) -> Iterator[Verdict]:
     """`config` is empty where this user may not see it."""
     if fault := topics.policy_fault(role, name, config):
-        yield Finding("error", fault)
+        yield Verdict("error", fault)
     if role != "readings" and int(config.get("max.message.bytes", RECORD_BYTES)) < RECORD_BYTES:
-        yield Finding("warning", f"topic {name}: raise max.message.bytes to {RECORD_BYTES:,}")
+        yield Verdict("warning", f"topic {name}: raise max.message.bytes to {RECORD_BYTES:,}")
     retention_ms = int(config.get("retention.ms", -1))
     if role == "readings" and 0 <= retention_ms < DAY * 1000:
         text = "has a retention.ms under a day: readings are lost if streamd is down for longer"
-        yield Finding("warning", f"topic {name} {text}")
+        yield Verdict("warning", f"topic {name} {text}")
     if role == "control" and retention_ms >= 0:
         text = "should have retention.ms=-1: imported history waits there for its meter"
-        yield Finding("warning", f"topic {name} {text}")
+        yield Verdict("warning", f"topic {name} {text}")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from streamd.engine.meter import Meter, Shared
+from streamd.engine.meter import Fleet, Meter
 from streamd.engine.state import records
 from streamd.jit import Array
 
@@ -13,10 +13,10 @@ from streamd.jit import Array
 class Changes:
     """A meter is packed when its records are asked for or, if sooner, just before it changes."""
 
-    def __init__(self, shared: Shared, meters: Mapping[int, Meter]) -> None:
+    def __init__(self, fleet: Fleet, meters: Mapping[int, Meter]) -> None:
         self.deleted: list[str] = []
         """Keys that are no longer wanted."""
-        self._table, self._weather, self._meters = shared.table, shared.weather, meters
+        self._table, self._weather, self._meters = fleet.table, fleet.weather, meters
         self._owed: set[int] = set()
         self._packed: deque[records.Change] = deque()
 

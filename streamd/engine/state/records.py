@@ -39,7 +39,7 @@ _MEASURED_COLUMNS = ("flow", "quality")
 _PLANNED_COLUMNS = tuple(name for name in SLOT.names or () if name not in _MEASURED_COLUMNS)
 
 
-class Stored:
+class StoredMeter:
     """One meter's records, each decoded only when it is needed."""
 
     def __init__(self) -> None:
@@ -75,9 +75,9 @@ def of_weather(book: WeatherBook, keys: Iterable[tuple[dt.date, str]]) -> Iterat
         yield f"weather/{date}/{station}", pack(weather) if weather else None
 
 
-def sort(records: Mapping[str, bytes], book: WeatherBook) -> dict[str, Stored]:
+def sort(records: Mapping[str, bytes], book: WeatherBook) -> dict[str, StoredMeter]:
     """Group records by meter, and put the weather in its book."""
-    meters: dict[str, Stored] = defaultdict(Stored)
+    meters: dict[str, StoredMeter] = defaultdict(StoredMeter)
     for key, record in records.items():
         part, _, name = key.partition("/")
         if part == "weather":
@@ -97,13 +97,13 @@ def grid_of(settings: MeterSettings) -> Content:
     return {name: getattr(settings, name) for name in GRID}
 
 
-def load(meter: Meter, stored: Stored, live: Content) -> None:
+def load(meter: Meter, stored: StoredMeter, live: Content) -> None:
     """Give a new meter its stored state."""
     model = stored.part("model")
-    _set_fields(meter.gauge, live["gauge"])
+    _set_fields(meter.resampler, live["gauge"])
     _set_fields(meter.live, live["live"])
     meter.configure()
-    meter.notes.held, meter.primed = live["held"], live["primed"]
+    meter.notes.held, meter.imported = live["held"], live["primed"]
     meter.watch.incidents.restore(live["incidents"])
     meter.watch.restore(model["watch"])
     meter.forecaster.restore(model["forecaster"])
@@ -154,11 +154,11 @@ def _live(meter: Meter) -> Content:
     return {
         "grid": grid_of(meter.settings),
         # A row and an index mean something only to one engine, in one batch.
-        "gauge": _fields(meter.gauge) | {"row": 0, "index": 0},
+        "gauge": _fields(meter.resampler) | {"row": 0, "index": 0},
         "live": _fields(meter.live),
         "slots": {name: so_far[name] for name in _MEASURED_COLUMNS},
         "held": meter.notes.held,
-        "primed": meter.primed,
+        "primed": meter.imported,
         "incidents": meter.watch.incidents.state(),
         "hourly": meter.forecaster.hourly_state(),
     }

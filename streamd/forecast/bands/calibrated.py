@@ -12,7 +12,7 @@ import numpy as np
 from streamd.forecast import kernel_records
 from streamd.forecast.curves import HOURS, nearby, to_slots
 from streamd.forecast.model import LEADS, State
-from streamd.forecast.pending_forecasts import Ledger
+from streamd.forecast.pending_forecasts import PendingForecasts
 from streamd.jit import Array, kernel, part
 
 TAIL = 0.045
@@ -52,7 +52,7 @@ CALIBRATION = np.dtype(
 
 class Band:
     def __init__(self, slots: int) -> None:
-        self._ledger = Ledger(slots, SAMPLES_PER_HOUR)
+        self._pending = PendingForecasts(slots, SAMPLES_PER_HOUR)
         self._calibration = kernel_records.blank(CALIBRATION)
         self._calibration["widening"] = [lead**FIRST_WIDENING for lead in range(1, LEADS + 1)]
         self._calibration["below"] = self._calibration["above"] = FIRST_FACTOR
@@ -65,27 +65,27 @@ class Band:
             noise = np.abs(np.diff(flow)).mean() / 2
             self._calibration["sizes"] = max(FIRST_ERROR * np.abs(flow).mean(), noise)
         lower, upper = _bounds(self._calibration, flow, lead, floor)
-        self._ledger.record(date, lead, flow, lower, upper)
+        self._pending.record(date, lead, flow, lower, upper)
         return np.fmax(lower, floor), upper
 
     def learn(self, date: dt.date, flow: Array) -> None:
         """Judge the bands given for this date. NaN slots teach nothing."""
-        for lead, bands in self._ledger.settle(date):
-            _calibrate(self._calibration, bands, flow[self._ledger.slots(date)], lead)
+        for lead, bands in self._pending.settle(date):
+            _calibrate(self._calibration, bands, flow[self._pending.slots(date)], lead)
 
     def discard_pending(self) -> None:
         """Do not judge the bands given so far."""
-        self._ledger.clear()
+        self._pending.clear()
 
     def state(self) -> State:
         return {
             "calibration": kernel_records.save(self._calibration),
-            "ledger": self._ledger.state(),
+            "ledger": self._pending.state(),
         }
 
     def restore(self, state: State) -> None:
         kernel_records.load(self._calibration, state["calibration"])
-        self._ledger.restore(state["ledger"])
+        self._pending.restore(state["ledger"])
 
 
 @kernel

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamd.forecast.model import State
-from streamd.forecast.pending_forecasts import Ledger
+from streamd.forecast.pending_forecasts import PendingForecasts
 from streamd.jit import Array
 
 VALIDATION_DAYS = 7
@@ -62,32 +62,32 @@ class WeightedParallel:
     """A combiner that weighs the members by their day-ahead errors of the last week."""
 
     def __init__(self, slots: int) -> None:
-        self._ledger = Ledger(slots, SAMPLES_PER_HOUR)
+        self._pending = PendingForecasts(slots, SAMPLES_PER_HOUR)
         self._scores: list[Array] = []
 
     def combine(self, date: dt.date, lead: int, forecasts: Sequence[Array | None]) -> Array:
         present = [flow for flow in forecasts if flow is not None]
         if lead == 1:
             absent = np.full(len(present[0]), np.nan)
-            self._ledger.record(date, lead, *(absent if f is None else f for f in forecasts))
+            self._pending.record(date, lead, *(absent if f is None else f for f in forecasts))
         shares = self._shares(np.array([flow is not None for flow in forecasts]))
         return (shares[:, None] * np.array(present)).sum(axis=0)
 
     def learn(self, date: dt.date, flow: Array) -> None:
-        for _, forecasts in self._ledger.settle(date):
-            actual = flow[self._ledger.slots(date)]
+        for _, forecasts in self._pending.settle(date):
+            actual = flow[self._pending.slots(date)]
             if not np.isnan(actual).all():
                 self._scores = [*self._scores, _scores(forecasts.T, actual)][-VALIDATION_DAYS:]
 
     def discard_pending(self) -> None:
-        self._ledger.clear()
+        self._pending.clear()
 
     def state(self) -> State:
-        return {"scores": self._scores, "ledger": self._ledger.state()}
+        return {"scores": self._scores, "ledger": self._pending.state()}
 
     def restore(self, state: State) -> None:
         self._scores = [np.array(scores) for scores in state["scores"]]
-        self._ledger.restore(state["ledger"])
+        self._pending.restore(state["ledger"])
 
     def _shares(self, present: Array) -> Array:
         """Weights of the members present. One without a record gets none, unless none has one."""

@@ -56,9 +56,9 @@ def _autumn(ts: int) -> int:
 
 def _passes(times: tuple[int, ...]) -> list[bool]:
     """Which of one meter's times in the repeated hour are its second pass."""
-    steps_back = [i for i, (a, b) in enumerate(pairwise(times), 1) if b < a]
-    if len(steps_back) == 1:
-        return [i >= steps_back[0] for i in range(len(times))]
+    falls = [i for i, (a, b) in enumerate(pairwise(times), 1) if b < a]
+    if len(falls) == 1:
+        return [i >= falls[0] for i in range(len(times))]
     # Hourly readings, or rows sorted by their local time: the later of two like times is second.
     counts, seen = Counter(times), Counter[int]()
     second = []

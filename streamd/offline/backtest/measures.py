@@ -16,7 +16,7 @@ _SUMS = np.dtype(
         (name, "f8")
         for name in (
             "count", "error", "absolute", "squared", "size", "mean", "spread", "flowing",
-            "relative", "steps", "step", "banded", "outside", "width",
+            "relative", "changes", "change", "banded", "outside", "width",
         )
     ]
 )  # fmt: skip
@@ -73,7 +73,7 @@ class Errors:
             rmse=rmse,
             nrmse=ratio(rmse, ratio(sums["size"], count)),
             mape=ratio(100 * sums["relative"], sums["flowing"]),
-            mase=ratio(mae, ratio(sums["step"], sums["steps"])),
+            mase=ratio(mae, ratio(sums["change"], sums["changes"])),
             mean_error=ratio(sums["error"], count),
             r2=_explained(mse, ratio(sums["spread"], count)),
             # One variance for all leads, or the quiet hours of the night would be judged hardest.
@@ -113,8 +113,8 @@ def _add(all_sums: Array, forecast: Forecast, actual: Array) -> None:
                 sums.flowing += 1
                 sums.relative += abs(error / flow)
             if i and not math.isnan(actual[i - 1]):
-                sums.steps += 1
-                sums.step += abs(flow - actual[i - 1])
+                sums.changes += 1
+                sums.change += abs(flow - actual[i - 1])
             if not math.isnan(forecast.lower[i]):
                 sums.banded += 1
                 sums.outside += not forecast.lower[i] <= flow <= forecast.upper[i]

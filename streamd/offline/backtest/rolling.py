@@ -35,7 +35,7 @@ class MeterResult(msgspec.Struct, kw_only=True):
 
 
 class Backtest:
-    """One meter. Call `step` for each of `days` in turn, and then `result`."""
+    """One meter. Call `advance` for each of `days` in turn, and then `result`."""
 
     def __init__(
         self,
@@ -61,7 +61,7 @@ class Backtest:
         self._history = History(settings.history // DAY)
         self._floor = 0.0
 
-    def step(self, day: Day) -> None:
+    def advance(self, day: Day) -> None:
         """Forecast from this day's midnight, and then let the day be known."""
         horizon = range(self._settings.forecast.horizon // DAY)
         ahead = [self._calendar.after(day.local, i) for i in horizon]

@@ -46,7 +46,7 @@ def with_mean(shape: Array, mean: float) -> Array:
 
 
 def _steps(flow: Array, spread: Array) -> Iterator[tuple[int, int]]:
-    """The slots of each totalizer step that was spread. One step gives all its slots one flow."""
+    """The slots of each totalizer increment that was spread, which gives all its slots one flow."""
     for start, end in combined.runs(spread).tolist():
         cuts = (start + 1 + np.flatnonzero(np.diff(flow[start:end]))).tolist()
         yield from zip([start, *cuts], [*cuts, end], strict=True)

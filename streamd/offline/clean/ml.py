@@ -37,11 +37,11 @@ def fill(
     wanted[only] = np.isnan(flow[only])
     mended = np.where(wanted, unbroken, flow)
 
-    def cast(step: int, edge: int, length: int) -> Array:
+    def cast(direction: int, edge: int, length: int) -> Array:
         window = slice(max(0, edge - weeks * WEEK_HOURS * per_hour), edge)
         return _forecast(
-            unbroken[::step][window], known[::step][window], per_hour, length, extrapolate
-        )[::step]
+            unbroken[::direction][window], known[::direction][window], per_hour, length, extrapolate
+        )[::direction]
 
     long_gaps = [gap for gap in combined.runs(wanted).tolist() if gap[1] - gap[0] >= per_hour]
     for start, end in progress(long_gaps):

@@ -12,7 +12,7 @@ from typing import IO, Any
 import msgspec
 from aiokafka.conn import collect_hosts
 
-from streamd.admin.sender import publisher
+from streamd.admin.sender import sender_to
 from streamd.config import Settings
 from streamd.config.http import HttpSettings
 from streamd.config.kafka import KafkaSettings
@@ -50,7 +50,7 @@ async def _play(
     settings: Settings, say: Callable[[str], None], show: Callable[[Alert], None]
 ) -> None:
     town = Town((this_minute() - HEAD_START_MS) // DAY_MS * DAY_MS + START_HOUR * HOUR_MS)
-    async with publisher(settings) as out:
+    async with sender_to(settings) as out:
         await out.history([town.history()])
         await out.readings(town.minute(town.start_ms))
         await out.flush()

@@ -4,7 +4,7 @@ import asyncio
 import time
 from dataclasses import replace
 
-from streamd.admin.sender import Publisher
+from streamd.admin.sender import Sender
 from streamd.ingest.batch import Batch
 from streamd.offline.simulator import DAY_MS, HOUR_MS, MINUTE_MS, District, Leak, readings
 
@@ -50,7 +50,7 @@ class Town:
         leaking = replace(LEAKING, leaks=[Leak(sprung, LEAK_SHARE, sprung + LEAK_LASTS_MS)])
         return readings([*districts, leaking], ts, ts + MINUTE_MS)
 
-    async def stream(self, out: Publisher, ts: int, pause_s: float = 0) -> None:
+    async def stream(self, out: Sender, ts: int, pause_s: float = 0) -> None:
         """Send each minute from `ts` on, for ever, but never before its time has come."""
         while True:
             await asyncio.sleep(max(pause_s, ts / 1000 - time.time()))

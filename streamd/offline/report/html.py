@@ -13,7 +13,7 @@ from streamd.engine.views import MeterSummary, Trace
 from streamd.errors import StreamdError
 from streamd.messages import Alert, Message, Report
 from streamd.offline.report import stl
-from streamd.offline.report.spool import Spool
+from streamd.offline.report.spool import ReportSpool
 from streamd.offline.report.thinning import thin
 from streamd.web import overview, page
 
@@ -34,7 +34,7 @@ class HtmlReport:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._spool = Spool()
+        self._spool = ReportSpool()
 
     def __enter__(self) -> Self:
         return self

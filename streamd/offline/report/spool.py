@@ -18,7 +18,7 @@ _TABLES = """
 _SERIES = ("flow", "forecast", "lower", "upper")
 
 
-class Spool:
+class ReportSpool:
     """Days, reports and each incident's last message. Putting one again replaces it."""
 
     def __init__(self) -> None:

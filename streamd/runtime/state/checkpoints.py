@@ -8,7 +8,7 @@ from functools import partial
 
 from streamd.kafka.writer import Record
 from streamd.runtime.memory import trim
-from streamd.runtime.partition_session import Tenure
+from streamd.runtime.partition_session import PartitionSession
 from streamd.runtime.processor import Processor
 
 PATIENCE_S = 60
@@ -20,10 +20,10 @@ AFTER_IMPORT_S = 10
 class Checkpoints:
     """Its methods are for moments when all that the engine has processed is published."""
 
-    def __init__(self, tenure: Tenure, processor: Processor, age_s: float) -> None:
-        self._tenure, self._processor = tenure, processor
-        self._progress, self._under_way = tenure.outlet.progress, tenure.shared.checkpoints
-        self._every_s = tenure.settings.daemon.checkpoint_every
+    def __init__(self, session: PartitionSession, processor: Processor, age_s: float) -> None:
+        self._session, self._processor = session, processor
+        self._progress, self._under_way = session.publisher.progress, session.instance.checkpoints
+        self._every_s = session.settings.daemon.checkpoint_every
         # By the last one's age, so that an instance that keeps dying young still makes them.
         self._due = time.monotonic() + max(0, self._every_s - age_s)
         self._writing: asyncio.Task[int] | None = None
@@ -64,20 +64,22 @@ class Checkpoints:
             return
         self._last = point
         changes = self._processor.engine.changes()
-        records = self._tenure.state.prepare(changes, *point)
+        records = self._session.state.prepare(changes, *point)
         self._writing = asyncio.create_task(self._write(records, point[0]))
         self._under_way.add(self._writing)
         self._writing.add_done_callback(self._under_way.discard)
 
     async def _write(self, records: Iterator[Record], offset: int) -> int:
-        tenure, started = self._tenure, time.monotonic()
-        tenure.say(logging.DEBUG, "writing a checkpoint", offset=offset)
+        session, started = self._session, time.monotonic()
+        session.say(logging.DEBUG, "writing a checkpoint", offset=offset)
         # Not in turn: behind every other partition's work, its transaction could time out.
-        size = await tenure.state.write_checkpoint(records, partial(tenure.compute, now=True))
+        size = await session.state.write_checkpoint(records, partial(session.compute, now=True))
         seconds = time.monotonic() - started
         await asyncio.to_thread(trim)
-        tenure.shared.metrics.checkpoint_seconds.observe(seconds)
-        tenure.say(logging.INFO, "checkpoint", offset=offset, bytes=size, seconds=round(seconds, 3))
+        session.instance.metrics.checkpoint_seconds.observe(seconds)
+        session.say(
+            logging.INFO, "checkpoint", offset=offset, bytes=size, seconds=round(seconds, 3)
+        )
         return offset
 
     async def _finish(self) -> None:

@@ -29,7 +29,7 @@ CHECKPOINT_TIMEOUT_MS = 600_000
 
 
 @dataclass
-class Stored:
+class StoredPartition:
     """What a state partition held. One that was empty has no checkpoint."""
 
     checkpoint: Checkpoint | None = None
@@ -39,7 +39,7 @@ class Stored:
     engine: dict[str, bytes] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, records: Mapping[str, bytes]) -> "Stored":
+    def of(cls, records: Mapping[str, bytes]) -> "StoredPartition":
         """Raises StateError unless the records are all there and readable."""
         stored = cls()
         if not records:
@@ -94,8 +94,8 @@ class StateLog:
     async def close(self) -> None:
         await asyncio.gather(self.writer.close(), self._checkpoints.close())
 
-    async def load(self, reader: Reader) -> Stored:
-        return Stored.of(await latest(reader, self.partition))
+    async def load(self, reader: Reader) -> StoredPartition:
+        return StoredPartition.of(await latest(reader, self.partition))
 
     def verify(self, checkpoint: Checkpoint, engine: Mapping[str, bytes]) -> None:
         """Check that these are the very records of the checkpoint, and go on from it."""

@@ -10,13 +10,13 @@ from streamd.errors import StateError
 from streamd.ingest.refusal import Refusal
 from streamd.messages import Rejected
 from streamd.runtime import faults
-from streamd.runtime.control import Prime
+from streamd.runtime.control import Import
 from streamd.runtime.memory import settle
-from streamd.runtime.partition_session import Tenure
-from streamd.runtime.pending_commands import Inbox
+from streamd.runtime.partition_session import PartitionSession
+from streamd.runtime.pending_commands import PendingCommands
 from streamd.runtime.processor import Processor
 from streamd.runtime.publisher import Output
-from streamd.runtime.state.log import Stored
+from streamd.runtime.state.log import StoredPartition
 from streamd.runtime.state.schema import Checkpoint, Entry, Notices
 
 
@@ -25,89 +25,89 @@ class Recovered:
     """A partition that is ready to go on."""
 
     processor: Processor
-    inbox: Inbox
+    pending: PendingCommands
     horizon: int
     """Earlier owners may have published up to here, so nothing new may take effect before it."""
     checkpoint_age_s: float
 
 
-async def recover(tenure: Tenure, suspects: range) -> Recovered:
+async def recover(session: PartitionSession, suspects: range) -> Recovered:
     """Raises StateError, having written nothing, if the stored state cannot be trusted."""
-    outlet, state = tenure.outlet, tenure.state
-    await tenure.open()
-    await tenure.reader.ends([state.partition])  # if it has no leader, wait without the lock
-    async with tenure.shared.loading:
-        stored = await state.load(tenure.reader)
-        engine = await tenure.compute(_restore, tenure, stored)
+    publisher, state = session.publisher, session.state
+    await session.open()
+    await session.reader.ends([state.partition])  # if it has no leader, wait without the lock
+    async with session.instance.loading:
+        stored = await state.load(session.reader)
+        engine = await session.compute(_restore, session, stored)
     checkpoint, progress = stored.checkpoint, stored.progress
     offset = checkpoint.offset if checkpoint else 0
     progress.offset = max(progress.offset, offset)
-    outlet.progress = progress
-    processor = Processor(tenure.settings, tenure.input, engine, offset, progress, suspects)
-    inbox = Inbox(stored.waiting)
+    publisher.progress = progress
+    processor = Processor(session.settings, session.input, engine, offset, progress, suspects)
+    pending = PendingCommands(stored.waiting)
 
     if checkpoint is None:
-        await _begin(tenure, processor, inbox)
-        await outlet.prove_ownership()
-        return Recovered(processor, inbox, horizon=0, checkpoint_age_s=0)
+        await _begin(session, processor, pending)
+        await publisher.prove_ownership()
+        return Recovered(processor, pending, horizon=0, checkpoint_age_s=0)
 
-    await outlet.prove_ownership()
-    end = await tenure.feeds.look()
-    same_input = checkpoint.topic == tenure.input.topic and progress.offset <= end
+    await publisher.prove_ownership()
+    end = await session.side_inputs.look()
+    same_input = checkpoint.topic == session.input.topic and progress.offset <= end
     unpublished: list[Output] = []
     for number, entry in enumerate(stored.journal, start=checkpoint.entries):
         if same_input:
-            await _replay(tenure, processor, entry.offset)
-        outputs = await _redo(tenure, processor, entry)
+            await _replay(session, processor, entry.offset)
+        outputs = await _redo(session, processor, entry)
         if number >= progress.entries_published:
             unpublished += outputs
     if same_input:
-        await _replay(tenure, processor, progress.offset)
+        await _replay(session, processor, progress.offset)
         processor.backlog.ahead = {n: o for n, o in progress.ahead.items() if o > progress.offset}
     processor.known = set(engine.names())
-    await outlet.publish(unpublished, progress.offset, processor.backlog.ahead)
+    await publisher.publish(unpublished, progress.offset, processor.backlog.ahead)
     if not same_input:
-        await _begin_again(tenure, processor, inbox, checkpoint)
+        await _begin_again(session, processor, pending, checkpoint)
     horizon = progress.reach = max(progress.offset, min(progress.reach, end))
     faults.pardon(progress.faults, horizon)
-    await outlet.mark()
+    await publisher.mark()
     age_s = max(0.0, time.time() - checkpoint.written_ms / 1000)
-    return Recovered(processor, inbox, horizon, age_s)
+    return Recovered(processor, pending, horizon, age_s)
 
 
-def _restore(tenure: Tenure, stored: Stored) -> Engine:
+def _restore(session: PartitionSession, stored: StoredPartition) -> Engine:
     if stored.checkpoint is None:
-        return Engine(tenure.settings)
+        return Engine(session.settings)
     # The engine goes first, as it can say which record is wrong and how.
-    engine = Engine.restore(tenure.settings, stored.engine)
-    tenure.state.verify(stored.checkpoint, stored.engine)
+    engine = Engine.restore(session.settings, stored.engine)
+    session.state.verify(stored.checkpoint, stored.engine)
     stored.engine.clear()
     settle()
     return engine
 
 
-async def _replay(tenure: Tenure, processor: Processor, stop: int) -> None:
+async def _replay(session: PartitionSession, processor: Processor, stop: int) -> None:
     start = processor.backlog.offset
-    async for fetched in tenure.reader.read(tenure.input, start, stop, packed=True):
+    async for fetched in session.reader.read(session.input, start, stop, packed=True):
         if fetched.lost:
-            tenure.say(
+            session.say(
                 logging.ERROR,
                 f"offsets {fetched.start} to {fetched.stop - 1} came after the last checkpoint, "
                 f"and {fetched.lost}: the meters have a gap there",
             )
-        await tenure.compute(processor.replay, fetched)
+        await session.compute(processor.replay, fetched)
 
 
-async def _redo(tenure: Tenure, processor: Processor, entry: Entry) -> list[Output]:
+async def _redo(session: PartitionSession, processor: Processor, entry: Entry) -> list[Output]:
     event = entry.event
     try:
-        history = await tenure.feeds.history(event) if isinstance(event, Prime) else None
+        history = await session.side_inputs.history(event) if isinstance(event, Import) else None
     except Refusal as refusal:
-        assert isinstance(event, Prime)
-        tenure.say(logging.ERROR, f"an import is undone: {refusal.detail}", sensor=event.sensor)
+        assert isinstance(event, Import)
+        session.say(logging.ERROR, f"an import is undone: {refusal.detail}", sensor=event.sensor)
         return []
     try:
-        return await tenure.compute(processor.apply, event, history)
+        return await session.compute(processor.apply, event, history)
     except Exception as error:
         raise StateError(
             f"this release fails on the journal's entry at offset {entry.offset} ({error!r}): "
@@ -115,30 +115,33 @@ async def _redo(tenure: Tenure, processor: Processor, entry: Entry) -> list[Outp
         ) from error
 
 
-async def _begin(tenure: Tenure, processor: Processor, inbox: Inbox) -> None:
+async def _begin(session: PartitionSession, processor: Processor, pending: PendingCommands) -> None:
     """Go on from the oldest input there is, with a checkpoint that says so."""
-    start = (await tenure.reader.starts([tenure.input]))[tenure.input]
-    progress, state = tenure.outlet.progress, tenure.state
+    start = (await session.reader.starts([session.input]))[session.input]
+    progress, state = session.publisher.progress, session.state
     processor.backlog.offset = progress.offset = progress.reach = progress.met = start
     progress.ahead, progress.clocks, progress.faults = {}, [], []
-    inbox.rewind()
-    own = [state.record(*change) for change in (("progress", progress), *inbox.changes())]
+    pending.rewind()
+    own = [state.record(*change) for change in (("progress", progress), *pending.changes())]
     records = chain(own, state.prepare(processor.engine.changes(), start, progress.entries))
-    await state.write_checkpoint(records, tenure.compute)
+    await state.write_checkpoint(records, session.compute)
 
 
 async def _begin_again(
-    tenure: Tenure, processor: Processor, inbox: Inbox, checkpoint: Checkpoint
+    session: PartitionSession,
+    processor: Processor,
+    pending: PendingCommands,
+    checkpoint: Checkpoint,
 ) -> None:
-    outlet, topic = tenure.outlet, tenure.input.topic
+    publisher, topic = session.publisher, session.input.topic
     detail = (
-        f"the state is as of offset {outlet.progress.offset} of {checkpoint.topic}, which {topic} "
-        "does not have, so the topic was replaced: the meters keep what they have learned, and "
-        "it is read from its start"
+        f"the state is as of offset {publisher.progress.offset} of {checkpoint.topic}, which "
+        f"{topic} does not have, so the topic was replaced: the meters keep what they have "
+        "learned, and it is read from its start"
     )
-    tenure.say(logging.ERROR, detail)
-    await _begin(tenure, processor, inbox)
-    origin = f"{topic}/{tenure.number}@{outlet.progress.offset}"
+    session.say(logging.ERROR, detail)
+    await _begin(session, processor, pending)
+    origin = f"{topic}/{session.number}@{publisher.progress.offset}"
     event = Notices([Rejected(reason="input_lost", detail=detail, origin=origin, raw="")])
-    await outlet.journal([event])
-    await outlet.publish(processor.apply(event, None), outlet.progress.offset, {})
+    await publisher.journal([event])
+    await publisher.publish(processor.apply(event, None), publisher.progress.offset, {})

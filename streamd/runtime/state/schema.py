@@ -18,7 +18,7 @@ import msgspec
 from streamd.commands import Action, Weather
 from streamd.errors import StateError
 from streamd.messages import Rejected
-from streamd.runtime.control import Prime
+from streamd.runtime.control import Import
 
 VERSION = 1
 T = TypeVar("T")
@@ -60,7 +60,7 @@ class Progress(msgspec.Struct, kw_only=True):
     entries: int = 0
     """Journal entries written."""
     entries_published: int = 0
-    feeds: dict[str, int] = {}
+    side_inputs: dict[str, int] = msgspec.field(default_factory=dict, name="feeds")
     """The next offset in each partition of the control and weather topics."""
     met: int = 0
     """A meter first read before this offset has had all that was waiting for it."""
@@ -75,7 +75,7 @@ class Silenced(msgspec.Struct, tag_field="action", tag="silenced"):
     sensors: list[str]
 
 
-class Bulletin(msgspec.Struct, tag_field="action", tag="weather"):
+class WeatherNews(msgspec.Struct, tag_field="action", tag="weather"):
     """These days' weather was read."""
 
     days: list[Weather]
@@ -87,7 +87,7 @@ class Notices(msgspec.Struct, tag_field="action", tag="notices"):
     rejected: list[Rejected]
 
 
-Event: TypeAlias = Action | Prime | Silenced | Bulletin | Notices
+Event: TypeAlias = Action | Import | Silenced | WeatherNews | Notices
 
 
 class Entry(msgspec.Struct):
@@ -100,7 +100,7 @@ class Entry(msgspec.Struct):
 class Waiting(msgspec.Struct):
     """A command that is to follow the input before `after`."""
 
-    command: Action | Prime
+    command: Action | Import
     after: int
 
 

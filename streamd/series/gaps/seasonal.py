@@ -121,15 +121,15 @@ def estimate(
         known = np.append(known, np.full(-len(known) % per_day, np.nan))
     lengths = gaps[:, 1] - gaps[:, 0]
 
-    def cast(wanted: bool, step: int) -> _Cast:
+    def cast(wanted: bool, direction: int) -> _Cast:
         slots = lengths.sum()
         out = _Cast(np.full(slots, np.nan), np.zeros(slots), np.zeros(len(gaps), _EDGE))
         if wanted:
-            series, unknown = np.ascontiguousarray(known[::step]), np.full(len(known), np.inf)
-            side = _Side(series, kinds[::step].copy(), per_day, 7 * weeks, unknown)
-            spans = gaps if step > 0 else len(known) - gaps[::-1, ::-1]
+            series, unknown = np.ascontiguousarray(known[::direction]), np.full(len(known), np.inf)
+            side = _Side(series, kinds[::direction].copy(), per_day, 7 * weeks, unknown)
+            spans = gaps if direction > 0 else len(known) - gaps[::-1, ::-1]
             _forecast(side, spans.copy(), out, np.empty((4, PROBES)))
-        return _Cast(*(array[::step] for array in out))
+        return _Cast(*(array[::direction] for array in out))
 
     ahead, back = cast(forecast, 1), cast(backcast, -1)
     # What is seen on both sides of a gap, such as a burst, surely went on through it.

@@ -5,7 +5,7 @@ import numpy as np
 from streamd.ingest.batch import Batch
 from streamd.jit import Array, Record
 from streamd.messages import RAW_LIMIT, Rejected
-from streamd.series.resample.resampler import Note
+from streamd.series.resample.state import Note
 
 _REJECTIONS = {
     Note.JUMP_DROPPED: (

@@ -7,7 +7,7 @@ import numpy as np
 from streamd.ingest.batch import Batch
 from streamd.jit import Array, Record, kernel, part
 from streamd.series.resample import flows, slots, totals
-from streamd.series.resample.resampler import RUN, Note, note
+from streamd.series.resample.state import RUN, Note, note
 
 EARLIEST_MS = 315_532_800_000
 """1980. A logger whose clock was never set counts from 1970."""
@@ -34,8 +34,8 @@ READING = np.dtype(
 )
 
 
-def runs_of(batch: Batch, rows: Array, gauges: Array) -> Iterator[Array]:
-    """The batch as runs, some at a time. `rows` gives each reading's gauge, or -1 to skip it."""
+def runs_of(batch: Batch, rows: Array, resamplers: Array) -> Iterator[Array]:
+    """The batch as runs, some at a time. `rows` gives each reading's row, or -1 to skip it."""
     runs = np.empty(min(len(batch), RUNS_AT_ONCE) + RUNS_PER_READING, RUN)
     readings = np.zeros(len(batch), READING)
     readings["row"], readings["ts"] = rows, batch.ts
@@ -44,87 +44,89 @@ def runs_of(batch: Batch, rows: Array, gauges: Array) -> Iterator[Array]:
     readings["clock"] = LATEST_MS if batch.clock is None else batch.clock
     done = 0
     while done < len(readings):
-        done, count = _read(readings, done, gauges, runs)
+        done, count = _read(readings, done, resamplers, runs)
         yield runs[:count]
 
 
-def last_runs(gauges: Array, row: int) -> Array:
-    """The runs of what a gauge still holds back, for when no more readings will come."""
+def last_runs(resamplers: Array, row: int) -> Array:
+    """The runs of what a resampler still holds back, for when no more readings will come."""
     runs, end = np.empty(RUNS_PER_READING, RUN), np.zeros(1, READING)
     end["row"], end["is_end"] = row, True
-    return runs[: _read(end, 0, gauges, runs)[1]]
+    return runs[: _read(end, 0, resamplers, runs)[1]]
 
 
 @kernel
-def _read(readings: Array, start: int, gauges: Array, runs: Array) -> tuple[int, int]:
+def _read(readings: Array, start: int, resamplers: Array, runs: Array) -> tuple[int, int]:
     n = 0
     for i in range(start, len(readings)):
         if n + RUNS_PER_READING > len(runs):
             return i, n
         if readings[i].is_end:
-            n = _flush(gauges[readings[i].row], runs, n)
+            n = _flush(resamplers[readings[i].row], runs, n)
         elif readings[i].row >= 0:
-            n = _admit(gauges[readings[i].row], runs, n, readings[i], i)
+            n = _admit(resamplers[readings[i].row], runs, n, readings[i], i)
     return len(readings), n
 
 
 @part
-def _admit(gauge: Record, runs: Array, n: int, reading: Record, index: int) -> int:
-    ts, gauge.index = reading.ts, index
+def _admit(resampler: Record, runs: Array, n: int, reading: Record, index: int) -> int:
+    ts, resampler.index = reading.ts, index
     # In the hour that autumn repeats, a time without an offset that goes back is the second pass.
-    if ts < gauge.newest or (ts == gauge.newest and gauge.step_ms >= reading.fold_ms):
+    if ts < resampler.newest or (ts == resampler.newest and resampler.step_ms >= reading.fold_ms):
         ts += reading.fold_ms
     if ts < EARLIEST_MS:
-        return note(gauge, runs, n, Note.UNSET_CLOCK)
-    if ts > min(reading.clock + gauge.future_ms, LATEST_MS):
-        return note(gauge, runs, n, Note.FUTURE)
-    if ts == gauge.jumped_ts:
+        return note(resampler, runs, n, Note.UNSET_CLOCK)
+    if ts > min(reading.clock + resampler.future_ms, LATEST_MS):
+        return note(resampler, runs, n, Note.FUTURE)
+    if ts == resampler.jumped_ts:
         return n
-    if gauge.jumped_ts and ts > gauge.newest:
-        if ts >= gauge.jumped_ts - NEAR_MS:
-            gauge.at = max(ts, gauge.jumped_ts)
-            n = _release(gauge, runs, n)
-            gauge.index = index
+    if resampler.jumped_ts and ts > resampler.newest:
+        if ts >= resampler.jumped_ts - NEAR_MS:
+            resampler.at = max(ts, resampler.jumped_ts)
+            n = _release(resampler, runs, n)
+            resampler.index = index
         else:
-            gauge.jumped_ts = 0
-            n = note(gauge, runs, n, Note.JUMP_DROPPED)
-    if gauge.newest and ts > gauge.newest + gauge.jump_ms:
-        gauge.jumped_ts, gauge.jumped_value = ts, reading.value
-        gauge.jumped_is_total = reading.is_total
-        return note(gauge, runs, n, Note.JUMP_HELD)
-    if ts > gauge.newest:
-        return _take(gauge, runs, n, ts, reading.value, reading.is_total)
-    if ts == gauge.doubted_ts or reading.is_total != gauge.is_total:
+            resampler.jumped_ts = 0
+            n = note(resampler, runs, n, Note.JUMP_DROPPED)
+    if resampler.newest and ts > resampler.newest + resampler.jump_ms:
+        resampler.jumped_ts, resampler.jumped_value = ts, reading.value
+        resampler.jumped_is_total = reading.is_total
+        return note(resampler, runs, n, Note.JUMP_HELD)
+    if ts > resampler.newest:
+        return _take(resampler, runs, n, ts, reading.value, reading.is_total)
+    if ts == resampler.doubted_ts or reading.is_total != resampler.is_total:
         return n
     if reading.is_total:
-        return totals.take_late(gauge, runs, n, ts, reading.value)
-    return flows.take_late(gauge, runs, n, ts, reading.value)
+        return totals.take_late(resampler, runs, n, ts, reading.value)
+    return flows.take_late(resampler, runs, n, ts, reading.value)
 
 
 @part
-def _take(gauge: Record, runs: Array, n: int, ts: int, value: float, is_total: bool) -> int:
-    gauge.newest, gauge.at = ts, max(gauge.at, ts)
-    if is_total != gauge.is_total and not np.isnan(value):
-        gauge.is_total, gauge.doubted_ts, gauge.total_ts = is_total, 0, 0
-    if gauge.is_total:
-        return totals.take(gauge, runs, n, ts, value)
-    return flows.take(gauge, runs, n, ts, value)
+def _take(resampler: Record, runs: Array, n: int, ts: int, value: float, is_total: bool) -> int:
+    resampler.newest, resampler.at = ts, max(resampler.at, ts)
+    if is_total != resampler.is_total and not np.isnan(value):
+        resampler.is_total, resampler.doubted_ts, resampler.total_ts = is_total, 0, 0
+    if resampler.is_total:
+        return totals.take(resampler, runs, n, ts, value)
+    return flows.take(resampler, runs, n, ts, value)
 
 
 @part
-def _release(gauge: Record, runs: Array, n: int) -> int:
-    ts, gauge.jumped_ts, gauge.index = gauge.jumped_ts, 0, ~gauge.index
-    return _take(gauge, runs, n, ts, gauge.jumped_value, gauge.jumped_is_total)
+def _release(resampler: Record, runs: Array, n: int) -> int:
+    ts, resampler.jumped_ts, resampler.index = resampler.jumped_ts, 0, ~resampler.index
+    return _take(resampler, runs, n, ts, resampler.jumped_value, resampler.jumped_is_total)
 
 
 @part
-def _flush(gauge: Record, runs: Array, n: int) -> int:
-    gauge.index = 0
-    if gauge.jumped_ts:
-        gauge.at = gauge.jumped_ts
-        n = _release(gauge, runs, n)
-    if gauge.doubted_ts and gauge.is_total:
-        n = totals.settle(gauge, runs, n, gauge.doubted_ts + gauge.step_ms, gauge.doubted_value)
-    elif gauge.doubted_ts:
-        n = flows.settle(gauge, runs, n, 0.0)
-    return slots.close(gauge, runs, n)
+def _flush(resampler: Record, runs: Array, n: int) -> int:
+    resampler.index = 0
+    if resampler.jumped_ts:
+        resampler.at = resampler.jumped_ts
+        n = _release(resampler, runs, n)
+    if resampler.doubted_ts and resampler.is_total:
+        n = totals.settle(
+            resampler, runs, n, resampler.doubted_ts + resampler.step_ms, resampler.doubted_value
+        )
+    elif resampler.doubted_ts:
+        n = flows.settle(resampler, runs, n, 0.0)
+    return slots.close(resampler, runs, n)

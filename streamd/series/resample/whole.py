@@ -12,7 +12,7 @@ from streamd.messages import Rejected
 from streamd.series.calendar import Calendar
 from streamd.series.quality import ABNORMAL, INVALID, LUMPED, MEASURED, MISSING, SPREAD
 from streamd.series.resample.notes import Notes, too_many_meters
-from streamd.series.resample.resampler import GAUGE, configure
+from streamd.series.resample.state import RESAMPLER, configure
 from streamd.series.resample.timing import last_runs, runs_of
 
 
@@ -25,20 +25,20 @@ class Series(NamedTuple):
     quality: Array
 
 
-def understand(
+def resample(
     settings: Settings, batches: Iterable[Batch]
 ) -> tuple[dict[str, Series], list[Rejected]]:
     """Each meter's series, and whatever could not be used."""
     rows: dict[str, int] = {}
-    gauges = np.zeros(settings.limits.meters, GAUGE)
+    resamplers = np.zeros(settings.limits.meters, RESAMPLER)
     notes: list[Notes] = []
     pieces: list[list[Array]] = []
     rejected: list[Rejected] = []
 
     def row_of(name: str) -> int:
-        if name not in rows and len(rows) < len(gauges):
+        if name not in rows and len(rows) < len(resamplers):
             rows[name] = row = len(rows)
-            configure(gauges[row], row, settings.for_meter(name), settings.limits)
+            configure(resamplers[row], row, settings.for_meter(name), settings.limits)
             notes.append(Notes(name))
             pieces.append([])
         return rows.get(name, -1)
@@ -56,18 +56,18 @@ def understand(
         rejected += [message for _, message in batch.rejected]
         where = np.array([row_of(name) for name in batch.names], np.int32)[batch.meter]
         rejected += [message for _, message in too_many_meters(batch, where, len(rows))]
-        for runs in runs_of(batch, where, gauges):
+        for runs in runs_of(batch, where, resamplers):
             keep(runs, batch)
     for row in rows.values():
-        keep(last_runs(gauges, row), Batch.of([]))
-    understood = {
+        keep(last_runs(resamplers, row), Batch.of([]))
+    resampled = {
         name: lay_out(Calendar.of(settings.for_meter(name)), np.concatenate(pieces[row]))
         for name, row in rows.items()
         if pieces[row]
     }
-    for series in understood.values():
+    for series in resampled.values():
         series.quality[series.quality == LUMPED] = SPREAD
-    return understood, rejected
+    return resampled, rejected
 
 
 def lay_out(calendar: Calendar, runs: Array) -> Series:

@@ -72,7 +72,7 @@ def test_changes_are_as_of_the_call_whatever_happens_while_they_are_read(taken):
     log = list(islice(changes, taken))
     meters.apply(Forget(sensor="b"))
     meters.apply(Accept(sensor="c"))
-    meters.prime(*named(AFTER, "d"))
+    meters.import_history(*named(AFTER, "d"))
     for batch in named(AFTER, "a", "e", "new"):
         meters.process(batch)
     assert dict([*log, *changes]) == then

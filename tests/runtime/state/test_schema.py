@@ -9,10 +9,9 @@ import pytest
 from streamd.commands import Accept, Acknowledge, Forget, Mute, Unmute, Weather
 from streamd.errors import StateError
 from streamd.messages import Rejected, instant
-from streamd.runtime.control import Prime
-from streamd.runtime.state.log import Stored
+from streamd.runtime.control import Import
+from streamd.runtime.state.log import StoredPartition
 from streamd.runtime.state.schema import (
-    Bulletin,
     Checkpoint,
     Entry,
     Fault,
@@ -20,10 +19,11 @@ from streamd.runtime.state.schema import (
     Progress,
     Silenced,
     Waiting,
+    WeatherNews,
 )
 
 FIXTURE = Path(__file__).with_name("state-format-1.msgpack")
-PRIME = Prime("dma-9", [3, 4], sent_ms=1_772_323_200_000, unit="L/s")
+IMPORT = Import("dma-9", [3, 4], sent_ms=1_772_323_200_000, unit="L/s")
 MUTE = Mute(sensor="dma-9", start=instant(1_772_323_200_000), end=instant(1_772_330_400_000))
 EVENTS = [
     Acknowledge(sensor="dma-7", id="abc"),
@@ -31,12 +31,12 @@ EVENTS = [
     Unmute(sensor="dma-7"),
     Accept(sensor="dma-7"),
     Forget(sensor="dma-8"),
-    PRIME,
+    IMPORT,
     Silenced(["dma-7"]),
-    Bulletin([Weather(date=dt.date(2026, 3, 1), max_temp_c=11.5)]),
+    WeatherNews([Weather(date=dt.date(2026, 3, 1), max_temp_c=11.5)]),
     Notices([Rejected(reason="bad_control", detail="why", origin="c/0@1", raw="{")]),
 ]
-FORMAT_1 = Stored(
+FORMAT_1 = StoredPartition(
     checkpoint=Checkpoint(
         topic="in", offset=100, entries=2, records=1, digest=547_673_038, written_ms=5
     ),
@@ -46,13 +46,13 @@ FORMAT_1 = Stored(
         reach=150,
         entries=11,
         entries_published=10,
-        feeds={"c/0": 9},
+        side_inputs={"c/0": 9},
         met=40,
         clocks=[(110, 1_772_323_200_000)],
         faults=[Fault(sensor="dma-6", start=50, stop=None, release="0.1.0")],
     ),
     journal=[Entry(100 + n, event) for n, event in enumerate(EVENTS)],
-    waiting={"dma-9": [Waiting(PRIME, 0), Waiting(Accept(sensor="dma-9"), 140)]},
+    waiting={"dma-9": [Waiting(IMPORT, 0), Waiting(Accept(sensor="dma-9"), 140)]},
     engine={"live/a/b": b"the engine's own"},
 )
 
@@ -63,18 +63,18 @@ def records():
 
 
 def test_format_1_opens(records):
-    assert Stored.of(records) == FORMAT_1
+    assert StoredPartition.of(records) == FORMAT_1
 
 
 def test_no_record_can_be_missing_or_cut_short_unnoticed(records):
     for key in records.keys() - {"engine/live/a/b"}:
         with pytest.raises(StateError, match=f"'{key}' is damaged"):
-            Stored.of(records | {key: records[key][:-1]})
+            StoredPartition.of(records | {key: records[key][:-1]})
         if not key.startswith("waiting/"):
             with pytest.raises(StateError, match=f"'{key}' is missing"):
-                Stored.of({k: value for k, value in records.items() if k != key})
+                StoredPartition.of({k: value for k, value in records.items() if k != key})
 
 
 def test_a_foreign_record_is_refused(records):
     with pytest.raises(StateError, match="did not write 'orders/17'"):
-        Stored.of(records | {"orders/17": b"{}"})
+        StoredPartition.of(records | {"orders/17": b"{}"})

@@ -38,9 +38,9 @@ def _normalise(chains: Array, flows: Array, resting: Array, reach: Array) -> Non
                 for h in range(first, end):
                     if (borrowing or resting[day] == kind) and not math.isnan(flows[day, h]):
                         days += 1
-                        step = flows[day, h] - mean  # Welford's method
-                        mean += step / days
-                        squares += step * (flows[day, h] - mean)
+                        deviation = flows[day, h] - mean  # Welford's method
+                        mean += deviation / days
+                        squares += deviation * (flows[day, h] - mean)
             if days >= (1 if borrowing else 2):
                 break
         chain.offset[cell] = mean

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamd.forecast.curves import HOURS, nearby, smooth, to_slots
 from streamd.forecast.model import LEADS
-from streamd.forecast.models.profile.shapes import RESTING, WORKING, Shapes, usual_size
+from streamd.forecast.models.profile.shapes import RESTING, WORKING, Shapes, usual_error
 from streamd.jit import Array, kernel
 
 # Each input with the weight that a new meter gives it: a fit over 13 districts, rounded.
@@ -73,7 +73,7 @@ def _dying_away(slots: int) -> Array:
 def _from_errors(inputs: Array, shapes: Shapes, summaries: Array, kind: int, dying: Array) -> None:
     summary, slots = summaries[0], len(inputs)
     _, kinds, _, recent, recent_kinds, _, last = shapes
-    size = usual_size(summaries, slots)
+    size = usual_error(summaries, slots)
     last_smooth, recent_smooth = smooth(last, slots // HOURS), smooth(recent, slots // HOURS)
     of_kind = smooth(recent_kinds[kind], slots // HOURS)
     hourly = np.empty(HOURS, np.float32)

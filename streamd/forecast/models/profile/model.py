@@ -97,7 +97,7 @@ class Profile:
             inputs["eve"] = lateness * towards(FRIDAY if local.working else SATURDAY)
 
     def _add_weather(self, inputs: Array, before: Weather, then: Weather) -> None:
-        size = shapes.usual_size(self._summary, self._slots)
+        size = shapes.usual_error(self._summary, self._slots)
         if before.max_temp_c is not None and then.max_temp_c is not None:
             inputs["warmer"] = size * (then.max_temp_c - before.max_temp_c) / DEGREES_C
         if before.precipitation_mm is not None and then.precipitation_mm is not None:

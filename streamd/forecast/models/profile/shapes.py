@@ -83,7 +83,7 @@ SUMMARY = np.dtype(
 
 
 @kernel
-def usual_size(summaries: Array, slots: int) -> Array:
+def usual_error(summaries: Array, slots: int) -> Array:
     """The usual |error| of each slot, steadied by the hours around it and by the whole day."""
     hourly, size = summaries[0].sizes, np.empty(HOURS, np.float32)
     mean = 0.0
@@ -99,7 +99,7 @@ def learn(
     shapes: Shapes, summaries: Array, flow: Array, kind: int, weekday: int, trust: float
 ) -> None:
     """Take in a day. Level and shapes move by `trust` times their gains, if any flow is known."""
-    size, errors = usual_size(summaries, len(flow)), np.empty(len(flow), np.float32)
+    size, errors = usual_error(summaries, len(flow)), np.empty(len(flow), np.float32)
     known = _clip_errors(errors, shapes, summaries[0], flow, size, kind, weekday)
     _remember_errors(shapes, summaries[0], errors, size, kind)
     if known:

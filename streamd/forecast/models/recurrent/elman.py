@@ -55,14 +55,14 @@ def run(networks: Array, index: int, features: Array, target: float, rate: float
         total += network.output[j] * hidden[j]
     output = math.tanh(total)  # equation 2
     if rate > 0:
-        step = rate * (target - output) * (1 - output * output)
+        delta = rate * (target - output) * (1 - output * output)
         for j in range(HIDDEN):
-            back = step * network.output[j] * (1 - hidden[j] * hidden[j])
+            back = delta * network.output[j] * (1 - hidden[j] * hidden[j])
             for i in range(INPUTS):
                 network.hidden[j, i] += back * inputs[i]  # equation 4
-            network.output[j] += step * hidden[j]  # equation 3
+            network.output[j] += delta * hidden[j]  # equation 3
             network.context[j] = hidden[j]
-        network.output[HIDDEN] += step
+        network.output[HIDDEN] += delta
     return output
 
 

@@ -1,7 +1,7 @@
 """The records of the first stage, which turns readings into slots.
 
-A *gauge* is what that stage remembers of one meter. It writes *runs*: so many slots from here on
-have this flow and this quality. A run may instead carry a note about a reading.
+A *resampler* is what that stage remembers of one meter. It writes *runs*: so many slots from
+here on have this flow and this quality. A run may instead carry a note about a reading.
 """
 
 import math
@@ -25,7 +25,7 @@ PEAK_HALF_LIFE_S = 14 * DAY
 PEAK_READINGS = 3
 """Non-zero readings before the peak means anything."""
 
-GAUGE = np.dtype(
+RESAMPLER = np.dtype(
     [
         # From the settings.
         ("row", "<i4"),
@@ -105,52 +105,57 @@ class Note(IntEnum):
     TOO_SLOW = 9
 
 
-def configure(gauge: Record, row: int, settings: MeterSettings, limits: Limits) -> None:
-    """Write the settings into a gauge, new or restored."""
+def configure(resampler: Record, row: int, settings: MeterSettings, limits: Limits) -> None:
+    """Write the settings into a resampler, new or restored."""
     calendar = Calendar.of(settings)
-    gauge["row"], gauge["hold"] = row, settings.hold
-    gauge["step_ms"], gauge["phase_ms"] = calendar.step_ms, calendar.phase_ms
-    gauge["jump_ms"] = max(limits.jump * 1000, HELD_JUMP_MS if settings.hold else 0)
-    gauge["future_ms"] = limits.future * 1000
-    gauge["min_flow"] = -LARGEST_FLOW if settings.min_flow is None else settings.min_flow
-    gauge["max_flow"] = LARGEST_FLOW if settings.max_flow is None else settings.max_flow
+    resampler["row"], resampler["hold"] = row, settings.hold
+    resampler["step_ms"], resampler["phase_ms"] = calendar.step_ms, calendar.phase_ms
+    resampler["jump_ms"] = max(limits.jump * 1000, HELD_JUMP_MS if settings.hold else 0)
+    resampler["future_ms"] = limits.future * 1000
+    resampler["min_flow"] = -LARGEST_FLOW if settings.min_flow is None else settings.min_flow
+    resampler["max_flow"] = LARGEST_FLOW if settings.max_flow is None else settings.max_flow
     total_m3 = units.VOLUMES_M3[settings.volume_unit]
-    gauge["flow_ms_per_total"] = 1000 * total_m3 / units.m3_per_second(settings.unit)
-    gauge["peak_decay"] = 1 - math.log(2) * settings.step / PEAK_HALF_LIFE_S
+    resampler["flow_ms_per_total"] = 1000 * total_m3 / units.m3_per_second(settings.unit)
+    resampler["peak_decay"] = 1 - math.log(2) * settings.step / PEAK_HALF_LIFE_S
 
 
 @part
-def slot_at(gauge: Record, ts: int) -> int:
-    return (ts - gauge.phase_ms) // gauge.step_ms
+def slot_at(resampler: Record, ts: int) -> int:
+    return (ts - resampler.phase_ms) // resampler.step_ms
 
 
 @part
 def emit(
-    gauge: Record, runs: Array, n: int, slot: int, count: int, flow: float, quality: int
+    resampler: Record, runs: Array, n: int, slot: int, count: int, flow: float, quality: int
 ) -> int:
     """Write `runs[n]`, and return how many runs there are now."""
     run = runs[n]
-    run.row, run.index, run.at, run.is_total = gauge.row, gauge.index, gauge.at, gauge.is_total
+    run.row, run.index, run.at, run.is_total = (
+        resampler.row,
+        resampler.index,
+        resampler.at,
+        resampler.is_total,
+    )
     run.slot, run.count, run.flow, run.quality = slot, count, flow, quality
     run.note, run.revises = 0, False
     return n + 1
 
 
 @part
-def note(gauge: Record, runs: Array, n: int, what: Note) -> int:
-    emit(gauge, runs, n, gauge.slot, 0, np.nan, MISSING)
+def note(resampler: Record, runs: Array, n: int, what: Note) -> int:
+    emit(resampler, runs, n, resampler.slot, 0, np.nan, MISSING)
     runs[n].note = what.value
     return n + 1
 
 
 @part
-def touch(gauge: Record, runs: Array, n: int, ts: int) -> int:
+def touch(resampler: Record, runs: Array, n: int, ts: int) -> int:
     """Say that time has reached `ts`, with no value yet: a new day opens on this too."""
-    return emit(gauge, runs, n, slot_at(gauge, ts), 0, np.nan, MISSING)
+    return emit(resampler, runs, n, slot_at(resampler, ts), 0, np.nan, MISSING)
 
 
 @part
-def doubt(gauge: Record, runs: Array, n: int, ts: int, value: float) -> int:
+def doubt(resampler: Record, runs: Array, n: int, ts: int, value: float) -> int:
     """Keep a reading back until the next one shows whether its value was real."""
-    gauge.doubted_ts, gauge.doubted_value = ts, value
-    return touch(gauge, runs, note(gauge, runs, n, Note.VALUE_HELD), ts)
+    resampler.doubted_ts, resampler.doubted_value = ts, value
+    return touch(resampler, runs, note(resampler, runs, n, Note.VALUE_HELD), ts)
