@@ -88,6 +88,10 @@ class MeterSettings(Section):
         return DAY // self.step
 
     @property
+    def slots_per_hour(self) -> int:
+        return HOUR // self.step
+
+    @property
     def silence_s(self) -> int:
         """How long the meter may be silent; 0 for as long as it likes."""
         if self.silent_after is not None:

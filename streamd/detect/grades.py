@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamd.detect.fob import side
-from streamd.jit import Array, kernel, part
+from streamd.jit import Array, kernel
 from streamd.messages import Grade
-from streamd.series.quality import ABNORMAL, MEASURED, SPREAD
+from streamd.series.quality import is_real
 
 FOB_GRADES = (0.2, 0.5)
 MAPE_GRADES = (20.0, 50.0)
@@ -47,12 +47,6 @@ class Figures(NamedTuple):
 
 def figures(slots: Array) -> Figures:
     return Figures(*_figures(slots))
-
-
-@part
-def is_real(quality: int) -> bool:
-    quality &= ABNORMAL - 1
-    return quality in (MEASURED, SPREAD)
 
 
 @kernel

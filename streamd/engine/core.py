@@ -10,7 +10,8 @@ import numpy as np
 from streamd import commands
 from streamd.config import Settings
 from streamd.config.base import format_duration
-from streamd.detect import judging, silent
+from streamd.detect import per_slot
+from streamd.detect.detectors import silent
 from streamd.engine import import_history, summarizing
 from streamd.engine.drive import drive
 from streamd.engine.meter import Fleet, Meter
@@ -89,21 +90,22 @@ class Engine:
         meter.model_changed = True
         match command:
             case commands.Acknowledge(id=id):
-                meter.watch.incidents.acknowledge(id, meter.at)
+                meter.monitor.incidents.acknowledge(id, meter.at)
             case commands.Mute(start=start, end=end):
-                meter.watch.mute(meter.live, meter.slots, start, end, meter.at)
+                meter.mute(start, end)
             case commands.Unmute():
                 meter.live["mute_to"] = min(meter.live["mute_to"], meter.live["next_slot"])
             case commands.Accept():
-                meter.shift(meter.watch.accept(meter.live, meter.at))
+                meter.monitor.accept(meter.at)
+                meter.follow_changes()
             case commands.Forget():
-                meter.watch.incidents.resolve_all("forgotten", meter.at)
+                meter.monitor.incidents.resolve_all("forgotten", meter.at)
                 self._remove(meter)
-        return [*meter.watch.incidents.drain()]
+        return [*meter.monitor.incidents.drain()]
 
     def overdue(self, now_ms: int) -> list[str]:
         """The meters that have been silent too long by this time, and are not yet marked."""
-        rows = np.flatnonzero(silent.overdue(self._table.live, now_ms)).tolist()
+        rows = np.flatnonzero(silent.overdue(self._table.live["silent"], now_ms)).tolist()
         meters = map(self._meters.__getitem__, rows)
         return sorted(m.name for m in meters if not m.is_muted(m.calendar.slot_at(now_ms)))
 
@@ -112,15 +114,15 @@ class Engine:
         if name not in self._rows:
             return []
         meter = self._touch(name)
-        meter.watch.mark_silent(meter.live, meter.at)
-        return [*meter.watch.incidents.drain()]
+        meter.monitor.time_out(meter.slots, meter.at)
+        return [*meter.monitor.incidents.drain()]
 
     def urgent(self, batch: Batch) -> Array:
         """Which readings are of meters that may be about to alert, to take first in a backlog."""
         rows = self._rows_of(batch)
         known = rows >= 0
         flows = np.where(batch.is_total, np.nan, batch.value)
-        pressing = judging.is_pressing(self._table.live, rows[known], flows[known])
+        pressing = per_slot.is_pressing(self._table.live, rows[known], flows[known])
         return np.isin(rows, rows[known][pressing])
 
     def summary(self, name: str) -> MeterSummary | None:
@@ -163,22 +165,25 @@ class Engine:
         return engine
 
     def _restore(self, meter: Meter, stored: records.StoredMeter) -> None:
-        live = stored.part("live")
+        live, model = stored.learned()
         was, now = live["grid"], records.grid_of(meter.settings)
         if was == now:
-            records.load(meter, stored, live)
-            self._table.touched[meter.row] = bool(meter.changed_days)
+            records.load(meter, stored, live, model)
+            self._table.touched[meter.row] = meter.model_changed or bool(meter.changed_days)
         elif meter.settings.relearn:
             self._changes.deleted += [key for key, _ in stored.records.values()]
             self.import_history(
                 import_history.readings_of(meter.name, stored, live, meter.settings)
             )
             meter = self._touch(meter.name)
-            meter.watch.incidents.restore(live["incidents"])
-            meter.watch.incidents.resolve_all("forgotten", live["gauge"]["at"])
+            meter.monitor.incidents.restore(live["incidents"])
+            meter.monitor.incidents.resolve_all("forgotten", live["resampler"]["at"])
             meter.live["look_due"] = True
             for edge in ("mute_from", "mute_to"):
-                ms = live["live"][edge] * live["gauge"]["step_ms"] + live["gauge"]["phase_ms"]
+                ms = (
+                    live["live"][edge] * live["resampler"]["step_ms"]
+                    + live["resampler"]["phase_ms"]
+                )
                 meter.live[edge] = meter.calendar.slot_at(ms)
         else:
             key = next(key for key in now if was[key] != now[key])

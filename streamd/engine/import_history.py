@@ -12,8 +12,7 @@ from streamd.ingest.batch import Batch
 from streamd.jit import Array
 from streamd.messages import DayForecast, Message
 from streamd.series.calendar import Calendar
-from streamd.series.history import is_normal
-from streamd.series.quality import ABNORMAL, FILLED, MEASURED, MISSING
+from streamd.series.quality import ABNORMAL, FILLED, MEASURED, MISSING, is_normal
 from streamd.series.resample.notes import Notes
 from streamd.series.resample.state import RESAMPLER, RUN, configure
 from streamd.series.resample.timing import last_runs, runs_of
@@ -43,11 +42,11 @@ def learn_afresh(old: Meter, batch: Batch) -> tuple[Meter, list[Message]]:
     table.live[old.row] = 0
     meter = Meter(old.name, old.row, old.fleet)
     meter.live["mute_from"], meter.live["mute_to"] = before["mute_from"], before["mute_to"]
-    meter.notes, meter.watch.incidents.quiet = old.notes, True
+    meter.notes, meter.monitor.incidents.quiet = old.notes, True
     newest: list[Message] = []
     for _, made in drive(runs, batch, table, {meter.row: meter}):
         newest = [message for message in made if isinstance(message, DayForecast)] or newest
-    meter.watch.take_over(meter.live, old.watch, before)
+    meter.monitor.take_over(old.monitor.incidents, before)
     meter.reports |= {date: old.reports[date] for date in meter.reports.keys() & old.reports}
     meter.changed_days |= old.changed_days | {day.date for day in old.history}
     meter.imported = old.imported or meter.today is None or old.today is None or (

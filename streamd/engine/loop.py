@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from streamd.detect import fob, judging, ticks
-from streamd.detect.grades import is_real
+from streamd.detect import fob, per_slot
+from streamd.detect.baseline import ticks
+from streamd.detect.detectors import silent
 from streamd.jit import Array, Record, kernel, part
-from streamd.series.quality import ABNORMAL
+from streamd.series.quality import ABNORMAL, is_real
 from streamd.series.resample.whole import improves
 
 # Why `advance` stopped.
@@ -71,19 +72,20 @@ def _store(live: Record, run: Record, slot: Record, sums: Array) -> None:
     at = run.slot
     if at < live.next_slot:  # live state does not go backwards
         if improves(run, slot.quality):
-            abnormal = slot.quality & ABNORMAL or judging.is_abnormal(live, at)
+            abnormal = slot.quality & ABNORMAL or per_slot.is_abnormal(live, at)
             slot.flow, slot.quality = run.flow, run.quality | (ABNORMAL if abnormal else 0)
         return
     slot.flow, slot.quality = run.flow, run.quality
-    fob.slide(live, at + 1 - live.next_slot)
+    fob.slide(live.fob, at + 1 - live.next_slot)
     live.next_slot = at + 1
     if not np.isnan(run.flow):
-        live.heard_ms, live.look_due = run.at, live.silent
+        live.look_due = silent.hear(live.silent, run.at)
     if not is_real(run.quality):
         return
-    judging.judge(live, at, slot, run.is_total, sums)
+    per_slot.judge(live, at, slot, run.is_total, sums)
     if live.hour_count == 0:
-        live.hour_end = at + live.slots_per_hour - (at - live.first_slot) % live.slots_per_hour
+        per_hour = live.baseline.slots_per_hour
+        live.hour_end = at + per_hour - (at - live.first_slot) % per_hour
         live.hour_sum, live.hour_abnormal = 0.0, False
     live.hour_sum += slot.flow
     live.hour_count += 1

@@ -5,13 +5,15 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from streamd.config import Settings
-from streamd.config.base import DAY, HOUR
+from streamd.config.base import DAY
 from streamd.detect import grades
-from streamd.detect.watch import Watch
+from streamd.detect.detectors.base import ClosedDay
+from streamd.detect.monitor import Monitor
 from streamd.engine import reports
 from streamd.engine.loop import SPENT
 from streamd.engine.table import Table
@@ -55,7 +57,7 @@ class Meter:
         self.reports: dict[dt.date, Report] = {}
         self.outlines: deque[tuple[dt.date, Array]] = deque(maxlen=TRACED_DAYS)
         self.forecaster = Forecaster(settings)
-        self.watch = Watch(name, settings)
+        self.monitor = Monitor(name, settings, partial(fleet.table.lives, row))
         self.notes = Notes(name)
         self.today: LocalDay | None = None
         self.published_band: Array | None = None
@@ -68,11 +70,6 @@ class Meter:
     @property
     def live(self) -> Record:
         return self.fleet.table.live[self.row]
-
-    @property
-    def lives(self) -> Array:
-        """`live` as an array of one. Numba takes twenty times as long to accept a record."""
-        return self.fleet.table.live[self.row : self.row + 1]
 
     @property
     def resampler(self) -> Record:
@@ -89,18 +86,19 @@ class Meter:
 
     def configure(self) -> None:
         resampling.configure(self.resampler, self.row, self.settings, self.fleet.settings.limits)
-        self.live["slots_per_hour"] = HOUR // self.settings.step
-        self.watch.configure(self.live)
+        self.monitor.configure()
 
     def look(self, at: int) -> list[Message]:
-        self.shift(self.watch.look(self.live, self.slots, at))
-        alerts = self.watch.incidents.drain()
+        self.monitor.look(self.slots, at)
+        self.follow_changes()
+        alerts = self.monitor.incidents.drain()
         self.model_changed |= any(alert.resolution not in (None, "recovered") for alert in alerts)
         return [*alerts]
 
-    def shift(self, flow: float) -> None:
-        """A change of level has become normal: expect it from the next slot on."""
-        if flow:
+    def follow_changes(self) -> None:
+        """Expect, from the next slot on, each change of level that has become normal."""
+        while self.monitor.changes:
+            flow = self.monitor.changes.pop(0)
             self.forecaster.shift(flow)
             rest = self.slots[self.live["next_slot"] - self.live["first_slot"] :]
             for column in BAND:
@@ -111,7 +109,7 @@ class Meter:
         """Learn the hour that is over, and forecast from it unless slot `now` is well past it."""
         assert self.today
         live, today = self.live, self.today
-        end, per_hour = int(live["hour_end"]), HOUR // self.settings.step
+        end, per_hour = int(live["hour_end"]), self.settings.slots_per_hour
         outlook = self.forecaster.close_hour(
             today,
             int(today.clock_index[end - per_hour - today.first_slot]) // per_hour,
@@ -167,6 +165,11 @@ class Meter:
         run["slot"] += count if run["count"] != SPENT else 0
         return kept
 
+    def mute(self, start: dt.datetime, end: dt.datetime) -> None:
+        first = self.calendar.slot_at(int(start.timestamp() * 1000))
+        last = self.calendar.slot_at(int(end.timestamp() * 1000) - 1)
+        self.monitor.mute(first, last + 1, self.slots, self.at)
+
     def is_muted(self, slot: int) -> bool:
         return bool(self.live["mute_from"] <= slot < self.live["mute_to"])
 
@@ -181,7 +184,7 @@ class Meter:
         if self.fleet.on_day:
             self.fleet.on_day(self.name, self.trace())
         figures = grades.figures(slots)
-        night_flow = grades.night_flow(slots, HOUR // self.settings.step)
+        night_flow = grades.night_flow(slots, self.settings.slots_per_hour)
         flow, quality = slots["flow"].copy(), slots["quality"].copy()
         if figures.missing:
             mending.fill_by_forecast(flow, quality, slots["forecast"])
@@ -190,11 +193,14 @@ class Meter:
         if mended := mending.mend(self.history, self.calendar):
             self._keep(mended)
         self.forecaster.learn(day, self.history)
-        quiet = self.watch.incidents.quiet
-        self.watch.incidents.quiet = quiet or (self.imported and not self.watch.incidents.present())
-        if shift := self.watch.close_day(self.lives, day, figures, night_flow, at):
-            self.forecaster.shift(shift)
-        self.watch.incidents.quiet = quiet
+        quiet = self.monitor.incidents.quiet
+        self.monitor.incidents.quiet = quiet or (
+            self.imported and not self.monitor.incidents.present()
+        )
+        closed = ClosedDay(day, figures, night_flow, bool(self.live["troubled"]))
+        self.monitor.close_day(closed, slots, at)
+        self.follow_changes()
+        self.monitor.incidents.quiet = quiet
         band = self.published_band
         report = reports.report(
             self.name,
@@ -203,25 +209,25 @@ class Meter:
             figures,
             night_flow=night_flow,
             fob_published=math.nan if band is None else grades.fob_of(slots, band[0], band[1]),
-            learned=self.watch.learned,
+            learned=self.monitor.learned,
             at=at,
         )
         self.reports[local.date] = report
         self.outlines.append((local.date, reports.outline(slots, self.settings)))
-        return [report, *self.watch.incidents.drain()]
+        return [report, *self.monitor.incidents.drain()]
 
     def _open_day(self, today: LocalDay, at: int) -> list[Message]:
         self.set_today(today)
         live, slots = self.live, self.slots
+        if not live["end_slot"]:
+            live["silent"]["heard_ms"], live["next_slot"] = at, today.first_slot
         live["first_slot"], live["end_slot"] = today.first_slot, today.end_slot
-        if not live["heard_ms"]:
-            live["heard_ms"], live["next_slot"] = at, today.first_slot
         slots["flow"], slots["quality"] = np.nan, MISSING
         forecast = self._forecast(today, at)
         rows = (forecast.flow, forecast.lower, forecast.upper) if forecast else None
         for i, column in enumerate(BAND):
             slots[column] = rows[i][: today.slots] if rows else np.nan
-        self.watch.open_day(self.lives, today)
+        self.monitor.open_day(today)
         return [forecast] if forecast else []
 
     def _forecast(self, today: LocalDay, at: int) -> DayForecast | None:
@@ -248,7 +254,7 @@ class Meter:
             upper=upper,
             volume_m3=Volume(*map(figure, outlook.volume_m3)),
             model=outlook.model,
-            learned=round(self.watch.learned, 2),
+            learned=round(self.monitor.learned, 2),
         )
 
     def _target(self, local: LocalDay) -> Target:

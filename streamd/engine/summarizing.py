@@ -11,7 +11,7 @@ from streamd.engine.meter import BAND, Meter
 from streamd.engine.table import Table
 from streamd.engine.views import MeterDetail, MeterSummary, Trace
 from streamd.messages import instant
-from streamd.series.history import is_real
+from streamd.series.quality import is_real
 
 
 def summaries(meters: Sequence[Meter], table: Table) -> list[MeterSummary]:
@@ -38,9 +38,9 @@ def summaries(meters: Sequence[Meter], table: Table) -> list[MeterSummary]:
             fob_above=above,
             fob_below=below,
             night_flow=_night_flow(meter),
-            learned=meter.watch.learned,
+            learned=meter.monitor.learned,
             muted=muted,
-            incidents=meter.watch.incidents.present(),
+            incidents=meter.monitor.incidents.present(),
         )
         for meter, at, flow, forecast, lower, upper, above, below, muted in zip(
             meters, *(column.tolist() for column in columns), strict=True
@@ -65,7 +65,7 @@ def detail(meter: Meter) -> MeterDetail:
                 **dict(zip(BAND, band, strict=True)),
             )
             traces.append(trace)
-    incidents = meter.watch.incidents
+    incidents = meter.monitor.incidents
     return MeterDetail(
         summary=summaries([meter], meter.fleet.table)[0],
         timezone=meter.settings.timezone,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamd.detect import judging
+from streamd.detect import per_slot
 from streamd.jit import Array
 from streamd.series import today
 from streamd.series.resample.state import RESAMPLER
@@ -13,7 +13,7 @@ HOUR_FIELDS = [
     ("hour_count", "<i4"),
     ("hour_abnormal", "?"),
 ]
-LIVE = np.dtype([*today.FIELDS, *HOUR_FIELDS, *judging.FIELDS], align=True)
+LIVE = np.dtype([*today.FIELDS, *HOUR_FIELDS, *per_slot.FIELDS], align=True)
 """All that the second stage knows of a meter between two readings."""
 
 GROWTH = 1.125
@@ -30,6 +30,10 @@ class Table:
         self.touched = np.zeros(0, np.bool_)
         """Rows that may have changed since the last checkpoint."""
         self._free: list[int] = []
+
+    def lives(self, row: int) -> Array:
+        """A live record as an array of one. Numba takes twenty times as long to accept a record."""
+        return self.live[row : row + 1]
 
     def reserve(self, rows: int) -> None:
         """Make room for this many more meters at once."""

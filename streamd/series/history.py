@@ -8,7 +8,7 @@ import numpy as np
 from streamd.commands import Weather
 from streamd.jit import Array
 from streamd.series.calendar import LocalDay
-from streamd.series.quality import ABNORMAL, MEASURED, SPREAD
+from streamd.series.quality import ABNORMAL, MEASURED, is_normal
 
 TYPICAL_SHARE = 0.8
 """Share of a day that must be real and normal for the day to serve as a neighbour."""
@@ -100,13 +100,3 @@ class History:
             del self._days[oldest]
             dropped.append(oldest)
         return dropped
-
-
-def is_normal(quality: Array) -> Array:
-    """Which slots hold real flow from ordinary operation."""
-    return (quality == MEASURED) | (quality == SPREAD)
-
-
-def is_real(quality: Array) -> Array:
-    """Which slots hold real flow, ordinary or not."""
-    return is_normal(quality & (ABNORMAL - 1))

@@ -20,7 +20,5 @@ FIELDS = [
     ("first_slot", "<i8"),
     ("end_slot", "<i8"),
     ("next_slot", "<i8"),
-    ("slots_per_hour", "<i8"),
-    ("heard_ms", "<i8"),
 ]
 """The day's place in a meter's live record. `next_slot` is the first that is still to come."""

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamd.detect import arrays, grades, ticks, windows
-from streamd.engine.table import LIVE
+from streamd.detect import grades
+from streamd.detect.baseline import arrays, ticks
+from streamd.detect.onset import windows
 from streamd.messages import DayForecast
 from streamd.series.quality import MEASURED
 from streamd.series.today import SLOT
@@ -84,7 +85,8 @@ def test_the_window_test():
     meters = engine()
     meters.process(cut(district(21), when(20, 9))[0])
     meter = meters._meters[0]
-    live = np.array([meter.live], LIVE).view(np.recarray)[0]
+    whole = meter.monitor.baseline.lives().view(np.recarray)[0]
+    live, own = whole.baseline, whole["shift"]["windows"]
     order = (live.tick - np.arange(432)) % ticks.RING
     error, size = (live.error - live.explained)[order], 1 / live.inverse[order]
 
@@ -93,14 +95,14 @@ def test_the_window_test():
         return np.average(np.clip(e, -5 * s, 5 * s) if clip else e, weights=s**-2.0)
 
     alarms = []
-    for k, length in enumerate(live.window):
+    for k, length in enumerate(own.window):
         day = mean(length, length + 288, True)
         before = mean(length, length + max(length, 12), True) - day
-        expected = live.fit[k] @ (day, before)
+        expected = own.fit[k] @ (day, before)
         weaker = min(mean(0, length // 2, length > 6), mean(length // 2, length, length > 6))
-        alarms.append((weaker - max(expected, expected / 2)) / live.scale[k, 8] / live.limit[k])
+        alarms.append((weaker - max(expected, expected / 2)) / own.scale[k, 8] / own.limit[k])
     sums = np.zeros(ticks.RING, ticks.SUMS).view(np.recarray)
     ticks.sum_back(live, sums)
-    assert windows.test(live, sums, -np.inf, False) == 0
-    assert live.alarm == pytest.approx(max(alarms), 1e-3)
+    assert windows.test(own, live, sums, -np.inf, False) == 0
+    assert own.alarm == pytest.approx(max(alarms), 1e-3)
     assert max(alarms) > 0

@@ -5,8 +5,9 @@ import copy
 import numpy as np
 import pytest
 
-from streamd.detect import baseline, calibration, normal, ticks
-from streamd.detect.arrays import smooth
+from streamd.detect.baseline import daily, expected_flow, ticks
+from streamd.detect.baseline.arrays import smooth
+from streamd.detect.onset import calibration
 from tests.simulated import cut, district, engine, when, without
 
 
@@ -18,7 +19,7 @@ def evening():
     meters = engine()
     meters.process(cut(readings, when(22))[0])
     meter = meters._meters[0]
-    return meter.watch.baseline, meter.lives, meter.today
+    return meter.monitor.baseline, meter.monitor.baseline.lives()["baseline"], meter.today
 
 
 def errors_of(live):
@@ -34,41 +35,44 @@ def moved(old, target, gain):
 
 def test_normal_flow_and_its_usual_error(evening):
     learner, lives, day = evening
-    old, before, error = copy.deepcopy(learner.normal), lives[0].copy(), errors_of(lives[0])
-    learner.close_day(lives, day)
+    old, before, error = copy.deepcopy(learner.expected), lives[0].copy(), errors_of(lives[0])
+    learner.close_day(day)
 
-    size = np.maximum(old.size, normal.SMALLEST_SIZE * old.level)
-    clipped = error.clip(-normal.CLIP_SIZES * size, normal.CLIP_SIZES * size)
+    size = np.maximum(old.usual_error, expected_flow.SMALLEST_ERROR * old.level)
+    clipped = error.clip(-expected_flow.CLIP_ERRORS * size, expected_flow.CLIP_ERRORS * size)
     assert np.isnan(error).any() and (abs(clipped) < abs(error)).any()
     seen = smooth(clipped, 2) + old.carried
     known = ~np.isnan(seen)
     rise = (seen[known].mean() + np.average(seen[known], weights=size[known] ** -2)) / 2
-    peak = max(np.nanmax(error + before["normal"][:288]), baseline.PEAK_DECAY * before["peak_flow"])
-    new = learner.normal
-    np.testing.assert_allclose(new.size, moved(old.size, smooth(abs(clipped), 6), normal.SIZE_GAIN))
-    assert new.level == pytest.approx(old.level + normal.LEVEL_GAIN * rise)
+    peak = max(np.nanmax(error + before["expected"][:288]), daily.PEAK_DECAY * before["peak_flow"])
+    new = learner.expected
+    np.testing.assert_allclose(
+        new.usual_error, moved(old.usual_error, smooth(abs(clipped), 6), expected_flow.ERROR_GAIN)
+    )
+    assert new.level == pytest.approx(old.level + expected_flow.LEVEL_GAIN * rise)
     assert lives[0]["peak_flow"] == pytest.approx(peak)
-    draws = [draw[1:3] for draw in learner.routine.draws if draw[0] == day.date.toordinal()]
+    draws = [draw[1:3] for draw in learner.draws.draws if draw[0] == day.date.toordinal()]
     assert draws[0] == [14 * 12, 15 * 12]
 
 
 @pytest.mark.parametrize("hours", [-1, 0, 1])
 def test_shapes_follow_flow_that_has_moved_by_an_hour(evening, hours):
     learner, _, day = evening
-    flow = learner.normal.flow(day.weekday)
-    noise = np.random.default_rng(0).normal(0, 1, 288) * learner.normal.size
-    assert learner.normal.learn(day, np.roll(flow, 12 * hours) - flow + noise, True) == hours
+    flow = learner.expected.flow(day.weekday)
+    noise = np.random.default_rng(0).normal(0, 1, 288) * learner.expected.usual_error
+    assert learner.expected.learn(day, np.roll(flow, 12 * hours) - flow + noise, True) == hours
 
 
 def test_the_windows_scales_fits_and_limits(evening):
-    learner, lives, day = evening
-    old, learned = lives[0].copy(), learner.calibration
-    learner.close_day(lives, day)
+    learner, _, _ = evening
+    lives, mean_flow = learner.lives()["shift"]["windows"], learner.record["mean_flow"]
+    old = lives[0].copy()
+    calibration.learn(lives, mean_flow, 0)
     live = lives[0]
-    steps = old["step_sum"] / np.where(old["step_count"], old["step_count"], np.nan)
-    least = calibration.SMALLEST_SCALE * old["mean_flow"]
-    seen = np.maximum([smooth(row, 1) for row in steps], least)
-    gain = max(calibration.SCALE_GAIN, 1 / learned.days)
+    shifts = old["shift_sum"] / np.where(old["shift_count"], old["shift_count"], np.nan)
+    least = calibration.SMALLEST_SCALE * mean_flow
+    seen = np.maximum([smooth(row, 1) for row in shifts], least)
+    gain = max(calibration.SCALE_GAIN, 1 / live["days"])
     np.testing.assert_allclose(live["scale"], moved(old["scale"], seen, gain), rtol=1e-6)
     days = calibration.FIT_PRIOR_DAYS
     prior = days * np.array([[1, 0, calibration.DAY_BEFORE_PRIOR], [0, 1, 0]])
@@ -76,22 +80,22 @@ def test_the_windows_scales_fits_and_limits(evening):
         equations += prior
         np.testing.assert_allclose(fit, np.linalg.solve(equations[:, :2], equations[:, 2]), 1e-5)
 
-    count = learned.tail_days
-    np.testing.assert_array_equal(learned.maxima[:, count - 1], old["highest"])
-    quartile = np.sort(learned.maxima[:, :count])[:, int(0.75 * (count - 1) + 0.5)]
+    count = live["tail_days"]
+    np.testing.assert_array_equal(live["maxima"][:, count - 1], old["highest"])
+    quartile = np.sort(live["maxima"][:, :count])[:, int(0.75 * (count - 1) + 0.5)]
     tail = np.maximum((count * quartile + 3 * 2.5) / (count + 3), 1)
-    learned.open_day(lives, 22, 1.5)
-    limits = calibration.THRESHOLD * 12**calibration.FINER_TICKS * (1 + 21 / 22**1.5) * 1.5 * tail
+    calibration.open_day(lives, 12, 1.5)
+    limits = calibration.THRESHOLD * 12**calibration.FINER_TICKS * 1.5 * tail
     np.testing.assert_allclose(live["limit"], limits, rtol=1e-6)
-    assert not (live["step_sum"].any() or live["step_count"].any() or live["highest"].any())
+    assert not (live["shift_sum"].any() or live["shift_count"].any() or live["highest"].any())
 
 
 def test_a_days_plan_is_normal_flow_by_tick(evening):
     learner, lives, day = evening
-    learner.open_day(lives, day)
-    live, flow = lives[0], learner.normal.flow(day.weekday)
-    size = np.maximum(learner.normal.size, normal.SMALLEST_SIZE * flow.mean())
+    learner.open_day(day)
+    live, flow = lives[0], learner.expected.flow(day.weekday)
+    size = np.maximum(learner.expected.usual_error, expected_flow.SMALLEST_ERROR * flow.mean())
     assert live["mean_flow"] == pytest.approx(flow.mean())
-    np.testing.assert_allclose(live["normal"][:288], flow, rtol=1e-6)
-    np.testing.assert_allclose(live["size"][:288], size, rtol=1e-6)
+    np.testing.assert_allclose(live["expected"][:288], flow, rtol=1e-6)
+    np.testing.assert_allclose(live["usual_error"][:288], size, rtol=1e-6)
     np.testing.assert_array_equal(live["hour"][:288], np.arange(288) // 12)

@@ -12,7 +12,7 @@ from zlib_ng.zlib_ng import crc32  # zlib's result, many times faster
 
 from streamd.errors import StateError
 
-FORMAT = 1
+FORMAT = 2
 _ARRAY = 1
 
 
@@ -37,6 +37,11 @@ def unpack(key: str, record: bytes) -> Any:
         return _decoder.decode(payload)
     except (ValueError, TypeError, msgspec.DecodeError) as error:
         raise StateError(f"state record {key!r} is damaged: {error}") from None
+
+
+def format_of(record: bytes) -> int:
+    """The format of a record that `unpack` has read."""
+    return _number.decode(_parts.decode(record)[0])
 
 
 def _to_msgpack(value: object) -> object:

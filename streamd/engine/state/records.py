@@ -7,7 +7,7 @@
 | `day/<date>/<meter>` | a closed day and its report | once, unless mended |
 | `weather/<date>/<station>` | a day's weather | when it is sent |
 
-Kernel records are stored field by field, by name, so a later version may add fields.
+Kernel records are stored field by field, by name. One that is not stored starts as zero.
 """
 
 import datetime as dt
@@ -21,7 +21,8 @@ import numpy as np
 from streamd.commands import Weather
 from streamd.config import MeterSettings
 from streamd.engine.meter import Meter
-from streamd.engine.state.codec import pack, unpack
+from streamd.engine.state import format_1
+from streamd.engine.state.codec import FORMAT, format_of, pack, unpack
 from streamd.engine.weather import WeatherBook
 from streamd.errors import StateError
 from streamd.jit import Record
@@ -48,6 +49,17 @@ class StoredMeter:
     def part(self, part: str) -> Content:
         content: Content = unpack(*self.records[part])
         return content
+
+    def learned(self) -> tuple[Content, Content]:
+        """The `live` and `model` records, in today's format."""
+        live, model = self.part("live"), self.part("model")
+        if self.outdated:
+            format_1.upgrade(live, model)
+        return live, model
+
+    @property
+    def outdated(self) -> bool:
+        return format_of(self.records["live"][1]) < FORMAT
 
     def days(self) -> Iterator[tuple[dt.date, Content]]:
         for part in sorted(self.records.keys() - {"live", "model"}):
@@ -97,15 +109,14 @@ def grid_of(settings: MeterSettings) -> Content:
     return {name: getattr(settings, name) for name in GRID}
 
 
-def load(meter: Meter, stored: StoredMeter, live: Content) -> None:
+def load(meter: Meter, stored: StoredMeter, live: Content, model: Content) -> None:
     """Give a new meter its stored state."""
-    model = stored.part("model")
-    _set_fields(meter.resampler, live["gauge"])
+    _set_fields(meter.resampler, live["resampler"])
     _set_fields(meter.live, live["live"])
     meter.configure()
-    meter.notes.held, meter.imported = live["held"], live["primed"]
-    meter.watch.incidents.restore(live["incidents"])
-    meter.watch.restore(model["watch"])
+    meter.notes.held, meter.imported = live["held"], live["imported"]
+    meter.monitor.incidents.restore(live["incidents"])
+    meter.monitor.baseline.restore(model["baseline"])
     meter.forecaster.restore(model["forecaster"])
     meter.forecaster.restore_hourly(live["hourly"])
     meter.published_band = model["published_band"]
@@ -126,7 +137,7 @@ def load(meter: Meter, stored: StoredMeter, live: Content) -> None:
         for dropped in meter.history.put(Day(local, flow, quality, weather)):
             meter.reports.pop(dropped, None)
             meter.changed_days.add(dropped)
-    meter.model_changed = False
+    meter.model_changed = stored.outdated  # the two records change format together
 
 
 def _day_key(meter: Meter, date: dt.date) -> str:
@@ -145,7 +156,7 @@ def _model(meter: Meter) -> Content:
         "published_band": meter.published_band,
         "outlines": list(meter.outlines),
         "forecaster": meter.forecaster.state(),
-        "watch": meter.watch.state(),
+        "baseline": meter.monitor.baseline.state(),
     }
 
 
@@ -154,20 +165,28 @@ def _live(meter: Meter) -> Content:
     return {
         "grid": grid_of(meter.settings),
         # A row and an index mean something only to one engine, in one batch.
-        "gauge": _fields(meter.resampler) | {"row": 0, "index": 0},
+        "resampler": _fields(meter.resampler) | {"row": 0, "index": 0},
         "live": _fields(meter.live),
         "slots": {name: so_far[name] for name in _MEASURED_COLUMNS},
         "held": meter.notes.held,
-        "primed": meter.imported,
-        "incidents": meter.watch.incidents.state(),
+        "imported": meter.imported,
+        "incidents": meter.monitor.incidents.state(),
         "hourly": meter.forecaster.hourly_state(),
     }
 
 
 def _fields(record: Record) -> Content:
-    return dict(zip(record.dtype.names, record.item(), strict=True))
+    return _named(record.dtype, record.item())
+
+
+def _named(dtype: np.dtype, values: tuple[Any, ...]) -> Content:
+    fields = zip(dtype.names or (), values, strict=True)
+    return {name: _named(dtype[name], v) if type(v) is tuple else v for name, v in fields}
 
 
 def _set_fields(record: Record, fields: Content) -> None:
     for name, value in fields.items():
-        record[name] = value
+        if isinstance(value, dict):
+            _set_fields(record[name], value)
+        else:
+            record[name] = value

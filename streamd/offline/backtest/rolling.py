@@ -16,8 +16,8 @@ from streamd.offline.backtest.entrants import Origin, Result, enter
 from streamd.offline.days import ClockDays
 from streamd.series.calendar import LocalDay
 from streamd.series.gaps import mending
-from streamd.series.history import Day, History, is_normal
-from streamd.series.quality import MISSING
+from streamd.series.history import Day, History
+from streamd.series.quality import MISSING, is_normal
 from streamd.series.resample.whole import Series
 
 LEAD_IN_DAYS = 28

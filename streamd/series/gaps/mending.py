@@ -7,8 +7,8 @@ import numpy as np
 from streamd.jit import Array
 from streamd.series.calendar import Calendar
 from streamd.series.gaps import combined
-from streamd.series.history import Day, History, is_real
-from streamd.series.quality import ABNORMAL, FILLED, LUMPED, MISSING
+from streamd.series.history import Day, History
+from streamd.series.quality import ABNORMAL, FILLED, LUMPED, MISSING, is_real
 
 CONTEXT_DAYS = 28
 """The four weeks that the gap model reads on each side."""

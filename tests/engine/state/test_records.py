@@ -52,7 +52,7 @@ def test_format_1_opens_and_goes_on():
         (lambda record: record[:-9], "'model/a' is damaged"),
         (lambda record: record[:99] + bytes([record[99] ^ 1]) + record[100:], "checksum"),
         (lambda record: b"", "damaged"),
-        (lambda record: msgspec.msgpack.encode([2, "anything"]), "has format 2"),
+        (lambda record: msgspec.msgpack.encode([99, "anything"]), "has format 99"),
     ],
 )
 def test_a_spoilt_record_is_named(state, spoil, cause):

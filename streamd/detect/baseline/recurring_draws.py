@@ -21,7 +21,7 @@ SLACK_MINUTES = 30
 
 
 @dataclass
-class Routine:
+class RecurringDraws:
     ticks_per_hour: int
     draws: list[list] = field(default_factory=list)
     """Each is [the date's ordinal, first clock tick, end clock tick, highest excess flow]."""

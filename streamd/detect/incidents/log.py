@@ -1,14 +1,14 @@
 """The life of an incident: it opens, is updated now and then, and resolves, under one id."""
 
 import hashlib
-import math
-from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any
 
 import msgspec
 
 from streamd.config import MeterSettings
-from streamd.messages import Alert, Kind, Resolution, Severity, Status, figure, instant
+from streamd.detect.incidents.finding import Finding
+from streamd.detect.incidents.kinds import rank
+from streamd.messages import Alert, Resolution, Severity, Status, figure, instant
 
 KEPT = 20
 """Resolved incidents that a meter remembers, for the status page."""
@@ -17,31 +17,7 @@ ESCALATION = 2.0
 REMINDER_S = 6 * 3600
 """An incident whose figures stand still is updated no more often than this."""
 NOTABLE_CHANGE = 0.25
-_RANK = {severity: rank for rank, severity in enumerate(get_args(Severity))}
-
-
-@dataclass(frozen=True, slots=True)
-class Finding:
-    """What a detector sees now."""
-
-    kind: Kind
-    severity: Severity
-    started_ms: int
-    lasted_s: int
-    """For how long it has been seen, which is what makes it the new normal."""
-    summary: str
-    recovery: str
-    """How the incident is told once it has ended by itself."""
-    observed: float = math.nan
-    expected: float = math.nan
-    lost_m3: float = math.nan
-    fob: float = math.nan
-    small: bool = False
-    """No more than a change of season could give, so it becomes normal sooner."""
-
-    def is_new_normal(self, settings: MeterSettings) -> bool:
-        small = self.small and self.lasted_s >= settings.small_new_normal_after
-        return small or self.lasted_s >= settings.new_normal_after
+"""Share by which an excess must have changed to be worth an update sooner than that."""
 
 
 class Incident(msgspec.Struct):
@@ -123,7 +99,7 @@ class Incidents:
 
     def _is_news(self, now: Alert, sent: Alert) -> bool:
         excess, before = abs(now.excess_flow or 0), abs(sent.excess_flow or 0)
-        if _RANK[now.severity] > _RANK[sent.severity] or excess > ESCALATION * before > 0:
+        if rank(now.severity) > rank(sent.severity) or excess > ESCALATION * before > 0:
             return True
         waited = (now.at - sent.at).total_seconds()
         if now.acknowledged or waited < self.settings.update_every:
@@ -133,14 +109,14 @@ class Incidents:
     def _alert(self, finding: Finding, at: int, earlier: Alert | None) -> Alert:
         """The finding as an alert. An incident keeps its id, kind, start and highest severity."""
         identity = f"{self.sensor}|{finding.kind}|{finding.started_ms}|{at}".encode()
-        severities = [finding.severity, earlier.severity if earlier else "info"]
+        severities: list[Severity] = [finding.severity, earlier.severity if earlier else "info"]
         return Alert(
             id=earlier.id if earlier else hashlib.blake2s(identity, digest_size=8).hexdigest(),
             seq=earlier.seq if earlier else 0,
             sensor=self.sensor,
             kind=earlier.kind if earlier else finding.kind,
             status=earlier.status if earlier else "open",
-            severity=max(severities, key=_RANK.__getitem__),  # type: ignore[arg-type]
+            severity=max(severities, key=rank),
             at=instant(at),
             started_at=earlier.started_at if earlier else instant(finding.started_ms),
             unit=self.settings.unit,

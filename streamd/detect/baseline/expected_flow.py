@@ -1,4 +1,4 @@
-"""Normal flow, as the detectors know it: a level, daily shapes, and the usual size of errors.
+"""The flow that the detectors expect: a level, daily shapes, and the usual size of errors.
 
 This is not the published forecast, which follows recent errors closely and would follow a leak.
 It learns from clipped errors, less whatever a lasting incident explains.
@@ -9,20 +9,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streamd.detect.arrays import blend, known_mean, smooth
+from streamd.detect.baseline.arrays import blend, known_mean, smooth
 from streamd.jit import Array, kernel, part
 from streamd.series.calendar import SATURDAY, LocalDay
+from streamd.series.level import LevelChange
 
 # Gains are shares of a day's error. Each starts as a plain running mean.
 LEVEL_GAIN = 0.3
 SHAPE_GAIN = 0.12
-SIZE_GAIN = 0.06
+ERROR_GAIN = 0.06
 WEEKDAY_SHARE = 0.5
 """A weekday's own shape counts for this much once seen three times; its day type's for the rest."""
 CARRY_OVER = 0.4
 """Share of yesterday's error of shape that is expected again, as irrigation goes on for days."""
-CLIP_SIZES = 3.0
-SMALLEST_SIZE = 0.003
+CLIP_ERRORS = 3.0
+SMALLEST_ERROR = 0.003
 """Share of mean flow. No meter is trusted to be more regular than this."""
 LEAST_COVER = 0.3
 """Share of a day that must be there to learn from it."""
@@ -35,7 +36,7 @@ at a clock change, and on any other day. Timers, and loggers, do not all change 
 
 
 @dataclass
-class Normal:
+class ExpectedFlow:
     """All arrays are by clock tick."""
 
     ticks_per_hour: int
@@ -46,13 +47,13 @@ class Normal:
     weekdays: Array = field(init=False)
     types: Array = field(init=False)
     """The shapes of working days and of the others."""
-    size: Array = field(init=False)
+    usual_error: Array = field(init=False)
     carried: Array = field(init=False)
 
     def __post_init__(self) -> None:
         width = 24 * self.ticks_per_hour
         self.weekdays, self.types = np.zeros((7, width)), np.zeros((2, width))
-        self.size, self.carried = np.zeros(width), np.zeros(width)
+        self.usual_error, self.carried = np.zeros(width), np.zeros(width)
 
     def flow(self, weekday: int) -> Array:
         return self.level + self._shape(weekday) + self.carried
@@ -71,21 +72,20 @@ class Normal:
         moved = 0
         if self.days >= 7 and cover > FIRST_COVER and not day.holiday:
             moved, error = self._follow_clock(day, error, clocks_changed)
-        size = np.maximum(self.size, least_size(abs(self.level)))
+        usual = np.maximum(self.usual_error, least_error(abs(self.level)))
         if self.days:
-            error = _learn_size(self.size, error, size, self.days)
-        self._learn_flow(day, smooth(error, self.ticks_per_hour // 6) + self.carried, size)
+            error = _learn_usual(self.usual_error, error, usual, self.days)
+        self._learn_flow(day, smooth(error, self.ticks_per_hour // 6) + self.carried, usual)
         self.days += 1
         return moved
 
-    def scale(self, ratio: float) -> None:
-        """A lasting fall to this share of the flow is normal."""
-        self.level *= ratio
+    def follow(self, change: LevelChange) -> None:
+        self.level = change.of(self.level)
         for shape in (self.weekdays, self.types, self.carried):
-            shape *= ratio
+            shape *= change.ratio
 
-    def _learn_flow(self, day: LocalDay, error: Array, size: Array) -> None:
-        rise = _rise(error, size) if self.days > 3 else known_mean(error)
+    def _learn_flow(self, day: LocalDay, error: Array, usual: Array) -> None:
+        rise = _rise(error, usual) if self.days > 3 else known_mean(error)
         weekday, kind = day.weekday, int(not day.working)
         seen = self._shape(weekday) + error
         if not self.weekday_days[weekday]:
@@ -102,11 +102,11 @@ class Normal:
             blend(self.carried, smooth(error - rise, self.ticks_per_hour), CARRY_OVER)
 
     def _follow_clock(self, day: LocalDay, error: Array, clocks_changed: bool) -> tuple[int, Array]:
-        normal = self.flow(day.weekday)
-        if hours := _better_hour(normal, error, SHIFT_FIT[clocks_changed]):
+        expected = self.flow(day.weekday)
+        if hours := _better_hour(expected, error, SHIFT_FIT[clocks_changed]):
             ticks = hours * self.ticks_per_hour
-            error = error + (normal - np.roll(normal, ticks))
-            for shape in (self.weekdays, self.types, self.size, self.carried):
+            error = error + (expected - np.roll(expected, ticks))
+            for shape in (self.weekdays, self.types, self.usual_error, self.carried):
                 shape[...] = np.roll(shape, ticks, axis=-1)
         return hours, error
 
@@ -121,48 +121,48 @@ class Normal:
 
 
 @part
-def least_size(mean_flow: float) -> float:
-    return max(SMALLEST_SIZE * mean_flow, 1e-9)
+def least_error(mean_flow: float) -> float:
+    return max(SMALLEST_ERROR * mean_flow, 1e-9)
 
 
 @kernel
-def _learn_size(learned: Array, error: Array, size: Array, days: int) -> Array:
-    """Move the usual sizes towards a day's errors. Returns those, clipped once `size` is known."""
+def _learn_usual(learned: Array, error: Array, usual: Array, days: int) -> Array:
+    """Move the usual errors towards a day's. Returns those, clipped once `usual` is known."""
     clipped, spread = np.empty(len(error)), np.empty(len(error))
     for i in range(len(error)):
-        wild = days >= 3 and abs(error[i]) > CLIP_SIZES * size[i]
-        spread[i] = CLIP_SIZES * size[i] if wild else abs(error[i])
+        wild = days >= 3 and abs(error[i]) > CLIP_ERRORS * usual[i]
+        spread[i] = CLIP_ERRORS * usual[i] if wild else abs(error[i])
         clipped[i] = math.copysign(spread[i], error[i])
     spread = smooth(spread, len(error) // 24 // 2)
     mean = known_mean(spread)
     for i in range(len(error)):
         if days == 1 and np.isnan(spread[i]):
             spread[i] = mean
-    blend(learned, spread, max(SIZE_GAIN, 1 / days))
+    blend(learned, spread, max(ERROR_GAIN, 1 / days))
     return clipped
 
 
 @kernel
-def _rise(error: Array, size: Array) -> float:
+def _rise(error: Array, usual: Array) -> float:
     """Midway from the mean error to one weighed to the quiet hours, which tell the level best."""
     total = weights = 0.0
     for i in range(len(error)):
         if not np.isnan(error[i]):
-            weight = 1 / (size[i] * size[i])
+            weight = 1 / (usual[i] * usual[i])
             total, weights = total + weight * error[i], weights + weight
     return (known_mean(error) + total / weights) / 2
 
 
 @kernel
-def _better_hour(normal: Array, error: Array, fit: float) -> int:
-    """1 or -1 if `normal`, an hour later or earlier, leaves under this share of the misfit."""
+def _better_hour(expected: Array, error: Array, fit: float) -> int:
+    """1 or -1 if `expected`, an hour later or earlier, leaves under this share of the misfit."""
     width = len(error)
     smoothed, left = smooth(error, width // 24 // 2), np.empty(width)
     bar = 0.0
     for hours in (0, 1, -1):
         for i in range(width):
             source = i - hours * (width // 24)
-            left[i] = smoothed[i] + (normal[i] - normal[source - width * (source >= width)])
+            left[i] = smoothed[i] + (expected[i] - expected[source - width * (source >= width)])
         mean = known_mean(left)
         for i in range(width):
             left[i] = abs(left[i] - mean)

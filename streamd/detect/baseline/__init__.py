@@ -1,0 +1,1 @@
+"""The flow that the detectors expect, and the recent errors against it."""

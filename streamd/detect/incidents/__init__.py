@@ -1,0 +1,1 @@
+"""What a detector finds, and the incidents that subscribers are told of."""

@@ -1,0 +1,1 @@
+"""The tests for the start of a shift in flow."""
