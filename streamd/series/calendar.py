@@ -5,7 +5,6 @@ Slots are numbered from the epoch, so they run evenly through clock changes. Mod
 """
 
 import datetime as dt
-from collections.abc import Container
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo
@@ -61,7 +60,7 @@ class Calendar:
         self.step_ms = step * 1000
         self.phase_ms = -self._offset_s(_REFERENCE) % step * 1000
         """Where slot 0 starts. Not 0 where local hours are off the UTC grid, as in India."""
-        self._holidays = _holidays(holidays)
+        self._holidays = holidays
         self._regular = np.arange(DAY // step)
         self.day = lru_cache(maxsize=2048)(self._day)
 
@@ -89,7 +88,7 @@ class Calendar:
             times = map(self._local, range(first, end))
             index = np.array([(t.hour * 60 + t.minute) * 60_000 for t in times], np.int64)
             index //= self.step_ms
-        holiday = date in self._holidays
+        holiday = date in _holidays(self._holidays, date.year)
         weekday = SUNDAY if holiday else date.weekday()
         slots = end - first, len(self._regular)
         return LocalDay(date, holiday, first, *slots, index, weekday, weekday < SATURDAY)
@@ -109,10 +108,11 @@ _shared = cache(Calendar)
 
 
 @cache
-def _holidays(code: str) -> Container[dt.date]:
+def _holidays(code: str, year: int) -> frozenset[dt.date]:
+    """Frozen, as the library's own object fills itself when asked, and threads share this."""
     if not code:
-        return ()
+        return frozenset()
     import holidays  # slow to load
 
     country, _, region = code.partition("-")
-    return holidays.country_holidays(country.upper(), subdiv=region or None)
+    return frozenset(holidays.country_holidays(country.upper(), subdiv=region or None, years=year))

@@ -1,4 +1,7 @@
 import datetime as dt
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -36,3 +39,20 @@ def test_hourly_slots_start_on_the_local_hour():
 def test_a_holiday_is_a_sunday():
     day = Calendar("Europe/Madrid", "ES", 60).day(dt.date(2026, 1, 6))
     assert (day.holiday, day.weekday, day.working) == (True, 6, False)
+
+
+def test_threads_that_share_a_calendar_all_see_its_holidays():
+    calendar, together = Calendar("Europe/Lisbon", "PT", 3600), threading.Barrier(4)
+
+    def december_holidays(back):
+        together.wait()
+        return [calendar.day(dt.date(year, 12, 25 - back)).holiday for year in range(2030, 2090)]
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            seen = list(pool.map(december_holidays, [0, 0, 17, 24]))
+    finally:
+        sys.setswitchinterval(interval)
+    assert np.all(seen)
