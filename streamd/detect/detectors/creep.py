@@ -87,14 +87,14 @@ class Creep(Detector):
 
     def follow(self, change: LevelChange) -> None:
         own = self.own
-        if change.ratio != 1:
+        if change.ratio != 1:  # nights are demand and leakage, in shares that are not known
             own["kept"] = own["noise"] = own["noise_nights"] = own["has_floor"] = own["open"] = 0
         for name in ("nights", "means", "floor", "floor_mean"):
             own[name] += change.offset
 
     def suspend(self) -> None:
-        if self.own["open"]:
-            self._take_as_floor()
+        """Weeks of nights are not undone by planned work: the next ordinary day tells it anew."""
+        self.own["days_open"] = 0
 
     def _note(self, night: float, mean: float) -> None:
         own = self.own
