@@ -7,7 +7,6 @@ from streamd.detect.baseline import ticks
 from streamd.detect.baseline.daily import Baseline
 from streamd.detect.detectors import DETECTORS
 from streamd.detect.detectors.base import ENDINGS, ClosedDay, Detector
-from streamd.detect.incidents.finding import Finding
 from streamd.detect.incidents.log import Incidents
 from streamd.jit import Array, Record
 from streamd.messages import Resolution
@@ -27,7 +26,7 @@ class Monitor:
         self.baseline = Baseline(settings, lives)
         self.detectors = [detector(self.baseline) for detector in DETECTORS]
         self.incidents = Incidents(sensor, settings)
-        self.changes: list[float] = []
+        self.changes: list[LevelChange] = []
         """Levels that have become normal, for the forecaster to take."""
 
     @property
@@ -108,7 +107,7 @@ class Monitor:
         if not detector.own["open"]:
             incidents.resolve(name, "recovered", at)
             return
-        finding: Finding = detector.finding(at)
+        finding = detector.finding(at)
         if finding.hides and name not in incidents.open:
             self._hide(slots, int(detector.own["start"]), self.baseline.next_slot)
         if finding.untold_for_s:
@@ -121,9 +120,9 @@ class Monitor:
             incidents.see(name, finding, at)
 
     def _accept(self, detector: Detector) -> None:
-        change: LevelChange = detector.accept()
+        change = detector.accept()
         if change != NO_CHANGE:
-            self.changes.append(change.offset + (change.ratio - 1) * self.baseline.expected.level)
+            self.changes.append(change)
         self.baseline.follow(change)
         for other in self.detectors:
             other.follow(change)

@@ -98,11 +98,11 @@ class Meter:
     def follow_changes(self) -> None:
         """Expect, from the next slot on, each change of level that has become normal."""
         while self.monitor.changes:
-            flow = self.monitor.changes.pop(0)
-            self.forecaster.shift(flow)
+            change = self.monitor.changes.pop(0)
+            self.forecaster.follow(change)
             rest = self.slots[self.live["next_slot"] - self.live["first_slot"] :]
             for column in BAND:
-                rest[column] += flow
+                rest[column] = self.forecaster.followed(rest[column], change)
             self.model_changed = True
 
     def close_hour(self, now: int, at: int) -> list[Message]:

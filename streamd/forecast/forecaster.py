@@ -9,7 +9,7 @@ import numpy as np
 from streamd.config import MeterSettings
 from streamd.forecast import registry
 from streamd.forecast.bands.calibrated import Band
-from streamd.forecast.model import Shiftable, State, Target, lead
+from streamd.forecast.model import KeepsLevel, State, Target, lead
 from streamd.forecast.models.markov import HomogeneousChain, NonHomogeneousChain
 from streamd.forecast.models.mean_naive import MeanNaive
 from streamd.forecast.models.pattern import PatternSimilarity
@@ -18,6 +18,7 @@ from streamd.forecast.outlook import HourlyOutlook, Outlook
 from streamd.jit import Array
 from streamd.series.calendar import LocalDay
 from streamd.series.history import Day, History
+from streamd.series.level import LevelChange
 
 CHAINS = {"homogeneous": HomogeneousChain, "non_homogeneous": NonHomogeneousChain}
 FALLBACK = "mean_naive"
@@ -72,18 +73,22 @@ class Forecaster:
         """The 24 hours after this clock hour, whose mean flow may be NaN. Hours may be skipped."""
         return self._chain.close_hour(local, hour, flow, normal, tomorrow)
 
-    def shift(self, delta_flow: float) -> None:
-        """A lasting change of this size is the new normal."""
-        if not math.isfinite(delta_flow):
+    def follow(self, change: LevelChange) -> None:
+        """This change is the new normal."""
+        if not all(map(math.isfinite, change)):
             return
-        if isinstance(self._model, Shiftable):
-            self._model.shift(delta_flow)
-        self._chain.shift(delta_flow)
-        self._band.discard_pending()
+        if isinstance(self._model, KeepsLevel):
+            self._model.follow(change)
+        self._chain.follow(change)
+        self._band.follow(change)
         self._reference = None
 
+    def followed(self, flow: Array, change: LevelChange) -> Array:
+        """What a forecast that was made before the change becomes."""
+        return np.maximum(change.of(flow), self._floor)
+
     def state(self) -> State:
-        """What `learn`, `forecast` and `shift` change. Encode it at once: its arrays are live."""
+        """What `learn`, `forecast` and `follow` change. Encode it at once: its arrays are live."""
         return {
             "choice": None if self._untaught else self._choice(),
             "model": self._model.state(),

@@ -8,6 +8,7 @@ from streamd.config import MeterSettings
 from streamd.jit import Array
 from streamd.series.calendar import LocalDay
 from streamd.series.history import Day, History
+from streamd.series.level import LevelChange
 
 State: TypeAlias = dict[str, Any]
 """Arrays, numbers, strings and None, in dicts and lists: what a snapshot can hold."""
@@ -40,11 +41,11 @@ class Model(Protocol):
 
 
 @runtime_checkable
-class Shiftable(Protocol):
+class KeepsLevel(Protocol):
     """A model that keeps a level of its own. The others find a new level in history."""
 
-    def shift(self, delta_flow: float) -> None:
-        """A lasting change of this size is the new normal."""
+    def follow(self, change: LevelChange) -> None:
+        """This change is the new normal."""
 
 
 class Stateless:

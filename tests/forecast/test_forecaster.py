@@ -6,6 +6,7 @@ import pytest
 from streamd.config import MeterSettings
 from streamd.forecast.forecaster import Forecaster
 from streamd.forecast.models.pattern import PatternSimilarity
+from streamd.series.level import LevelChange
 from tests.forecast.meters import Meter, demand, stored
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -92,7 +93,7 @@ def test_a_days_volume_counts_its_real_hours(date, hours):
 def test_a_shift_moves_every_forecast_and_does_not_widen_the_band():
     meter, forecaster = taught()
     before, hourly = outlook_of(meter, forecaster), hourly_of(meter, forecaster)
-    forecaster.shift(40.0)
+    forecaster.follow(LevelChange(40.0))
     assert hourly_of(meter, forecaster).edges == pytest.approx(hourly.edges + 40, abs=1e-3)
     forecaster.learn(meter.close(meter.usual() + 40), meter.history)
     after = outlook_of(meter, forecaster)
@@ -113,7 +114,7 @@ def test_restoring_every_day_changes_nothing(options):
         for each in (forecaster, twin):
             each.learn(day, meter.history)
             if number == 17:
-                each.shift(np.float32(3))
+                each.follow(LevelChange(3.0))
 
 
 @pytest.mark.parametrize("change", [{"model": "recurrent"}, {"members": ["markov", "profile"]}])

@@ -14,6 +14,7 @@ from streamd.forecast.curves import HOURS, nearby, to_slots
 from streamd.forecast.model import LEADS, State
 from streamd.forecast.pending_forecasts import PendingForecasts
 from streamd.jit import Array, kernel, part
+from streamd.series.level import LevelChange
 
 TAIL = 0.045
 """Share of normal slots to leave outside on each side. The slots of incidents, which are not
@@ -73,8 +74,9 @@ class Band:
         for lead, bands in self._pending.settle(date):
             _calibrate(self._calibration, bands, flow[self._pending.slots(date)], lead)
 
-    def discard_pending(self) -> None:
-        """Do not judge the bands given so far."""
+    def follow(self, change: LevelChange) -> None:
+        """Errors scale with the flow, and the bands given so far are not to be judged."""
+        self._calibration["sizes"] *= change.ratio
         self._pending.clear()
 
     def state(self) -> State:

@@ -6,9 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from streamd.forecast.model import Model, Shiftable, State, Target, lead
+from streamd.forecast.model import KeepsLevel, Model, State, Target, lead
 from streamd.jit import Array
 from streamd.series.history import Day, History
+from streamd.series.level import LevelChange
 
 
 class Combiner(Protocol):
@@ -41,9 +42,9 @@ class Ensemble:
 
     def predict(self, targets: Sequence[Target], history: History) -> Array | None:
         forecasts = [member.predict(targets, history) for member in self._members]
-        if self._shifted and any(isinstance(member, Shiftable) for member in self._members):
+        if self._shifted and any(isinstance(member, KeepsLevel) for member in self._members):
             members = zip(self._members, forecasts, strict=True)
-            forecasts = [f if isinstance(member, Shiftable) else None for member, f in members]
+            forecasts = [f if isinstance(member, KeepsLevel) else None for member, f in members]
         if all(flow is None for flow in forecasts):
             return None
         days = []
@@ -52,10 +53,10 @@ class Ensemble:
             days.append(self._combiner.combine(target.local.date, lead(target, history), flows))
         return np.array(days)
 
-    def shift(self, delta_flow: float) -> None:
+    def follow(self, change: LevelChange) -> None:
         for member in self._members:
-            if isinstance(member, Shiftable):
-                member.shift(delta_flow)
+            if isinstance(member, KeepsLevel):
+                member.follow(change)
         self._combiner.discard_pending()
         self._shifted = True
 

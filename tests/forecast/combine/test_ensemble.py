@@ -6,6 +6,7 @@ from streamd.forecast.combine.ensemble import Ensemble
 from streamd.forecast.combine.stacking import Stacking
 from streamd.forecast.combine.wpf import WeightedParallel
 from streamd.forecast.model import Stateless
+from streamd.series.level import LevelChange
 from tests.forecast.meters import Meter, demand, mean_error
 
 both_combiners = pytest.mark.parametrize("combiner", ["regression", "wpf"])
@@ -60,5 +61,5 @@ def test_after_a_shift_members_that_read_history_wait_for_it(combiner):
     model = registry.factory("ensemble")(meter.settings)
     meter.teach(model, 35)
     model.learn(meter.close(meter.usual() + 50, abnormal=True), meter.history)
-    model.shift(50.0)
+    model.follow(LevelChange(50.0))
     assert mean_error(meter.teach(model, 7, lambda meter: meter.usual() + 50)) < 3

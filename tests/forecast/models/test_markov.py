@@ -6,6 +6,7 @@ import pytest
 
 from streamd.forecast.models.markov import HomogeneousChain, NonHomogeneousChain, kernels
 from streamd.forecast.models.markov.non_homogeneous import phases
+from streamd.series.level import LevelChange
 from tests.forecast.meters import Meter, demand, stored
 
 both_chains = pytest.mark.parametrize("chain_type", [HomogeneousChain, NonHomogeneousChain])
@@ -133,7 +134,7 @@ def test_an_incident_of_weeks_does_not_empty_the_window():
 
 def test_a_shift_moves_every_class():
     meter, chain = taught(HomogeneousChain)
-    chain.shift(30.0)
+    chain.follow(LevelChange(30.0))
     assert mean_miss(meter, chain, by=30) < 2
 
 

@@ -15,6 +15,7 @@ from streamd.forecast.outlook import HourlyOutlook
 from streamd.jit import Array
 from streamd.series.calendar import Calendar, LocalDay
 from streamd.series.history import Day, History
+from streamd.series.level import LevelChange
 
 WINDOW_DAYS = 28
 """The calibration period: eight days off to learn from, yet short enough to follow the seasons."""
@@ -76,8 +77,8 @@ class Chain:
         flow = self._ahead(_NO_HOURS, last_flow, np.array(cells)).flow
         return flow.repeat(self._slots // HOURS).reshape(len(targets), -1)
 
-    def shift(self, delta_flow: float) -> None:
-        self._flows = self._flows + float(delta_flow)
+    def follow(self, change: LevelChange) -> None:
+        self._flows = np.maximum(change.of(self._flows), self._floor)
         self._calibrate()
 
     def state(self) -> State:

@@ -15,6 +15,7 @@ from streamd.forecast.regression import Regression
 from streamd.jit import Array
 from streamd.series.calendar import SATURDAY, SUNDAY, Calendar, LocalDay
 from streamd.series.history import Day, History
+from streamd.series.level import LevelChange
 
 FRIDAY = 4
 STIFFNESS = 4.0
@@ -52,8 +53,8 @@ class Profile:
             return None
         return np.array([self._predict(target, history) for target in targets])
 
-    def shift(self, delta_flow: float) -> None:
-        self._summary["level"] += delta_flow
+    def follow(self, change: LevelChange) -> None:
+        shapes.follow(self._shapes, self._summary, change)
         self._regression.discard_pending()
 
     def state(self) -> State:

@@ -13,6 +13,7 @@ import numpy as np
 
 from streamd.forecast.curves import HOURS, nearby, to_slots
 from streamd.jit import Array, Record, kernel, part
+from streamd.series.level import LevelChange
 
 # Gains: the share of a day's error that each memory takes up.
 LEVEL_GAIN = 0.2
@@ -80,6 +81,16 @@ SUMMARY = np.dtype(
     ],
     align=True,
 )
+
+
+def follow(shapes: Shapes, summary: Array, change: LevelChange) -> None:
+    """The level takes the change, and all that is measured from it takes the ratio."""
+    summary["level"] = change.of(summary["level"])
+    for rows in shapes:
+        if rows is not shapes.seen:
+            rows *= change.ratio
+    for name in ("drift", "day_error", "evening_error", "hour_error", "sizes"):
+        summary[name] *= change.ratio
 
 
 @kernel

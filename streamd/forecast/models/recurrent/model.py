@@ -11,6 +11,7 @@ from streamd.forecast.models.recurrent.volume import VolumeNetworks
 from streamd.jit import Array
 from streamd.series.calendar import LocalDay
 from streamd.series.history import Day, History
+from streamd.series.level import LevelChange
 
 GAIN = 0.15
 """Share of a day that goes into the mean day of its kind."""
@@ -47,8 +48,8 @@ class Recurrent:
         """For each network that has been trained, each feature's importance in percent."""
         return self._networks.importance()
 
-    def shift(self, delta_flow: float) -> None:
-        self._mean_days = {kind: mean + float(delta_flow) for kind, mean in self._mean_days.items()}
+    def follow(self, change: LevelChange) -> None:
+        self._mean_days = {kind: change.of(mean) for kind, mean in self._mean_days.items()}
 
     def state(self) -> State:
         return {"networks": self._networks.state(), "mean_days": self._mean_days}
