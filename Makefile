@@ -49,11 +49,11 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet uv
 
 .venv/.demo: pyproject.toml | $(BIN)/uv
-	$(INSTALL) --editable '.[demo]'
+	$(INSTALL) --editable '.[demo,network]'
 	@touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/uv
-	$(INSTALL) --editable '.[demo,ml]' --group dev
+	$(INSTALL) --editable '.[demo,ml,network]' --group dev
 	@touch $@
 
 .venv/.bench: pyproject.toml | $(BIN)/uv

@@ -26,7 +26,15 @@ TAIL = """
 # [meters.north-7]
 # unit = "m3/h"
 # step = "15m"
-# forecast.horizon = "7d\""""
+# forecast.horizon = "7d"
+
+# A zone is a meter of its name, made of other sensors. See docs/zones.md.
+# [zones.upper]
+# inflows = ["PUMP_1"]
+# outflows = []
+# tanks = { T1 = { area_m2 = 201.06 } }
+# pressures = ["n1", "n4", "n31"]
+# network = "town.inp\""""
 
 
 def comment(text: str | None) -> str:

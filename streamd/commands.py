@@ -37,7 +37,19 @@ class Forget(_Action, tag="forget", frozen=True):
     """Drop all that is known of the meter."""
 
 
-Action: TypeAlias = Acknowledge | Mute | Unmute | Accept | Forget
+class Repaired(_Action, tag="repaired", frozen=True):
+    """This entry of the register has been repaired. The flow will show whether that is so."""
+
+    id: str
+
+
+class Dismiss(_Action, tag="dismiss", frozen=True):
+    """This entry of the register is no leak."""
+
+    id: str
+
+
+Action: TypeAlias = Acknowledge | Mute | Unmute | Accept | Forget | Repaired | Dismiss
 
 
 class Weather(msgspec.Struct, kw_only=True, frozen=True):

@@ -18,11 +18,25 @@ Grade: TypeAlias = Literal["good", "regular", "bad"]
 Resolution: TypeAlias = Literal[
     "recovered", "new_normal", "superseded", "accepted", "muted", "forgotten"
 ]
-Stream: TypeAlias = Literal["alerts", "forecasts", "reports", "rejected"]
+LeakStatus: TypeAlias = Literal["running", "repaired", "dismissed"]
+Stream: TypeAlias = Literal["alerts", "forecasts", "reports", "rejected", "leaks"]
 
 STREAMS: tuple[Stream, ...] = ("alerts", "forecasts", "reports", "rejected")
+"""Those that every deployment must be able to write. `leaks` is wanted, but not required."""
 RAW_LIMIT = 2048
 """Characters of a rejected input that are repeated in its message."""
+
+
+class Where(msgspec.Struct, kw_only=True):
+    """Where in a zone to look. All but `sensor` need the zone's model."""
+
+    sensor: str
+    """The pressure sensor that felt it most."""
+    pipe: str | None = None
+    x: float | None = None
+    y: float | None = None
+    candidates: list[str] = []
+    """The pipes to search, likeliest first."""
 
 
 class Alert(msgspec.Struct, kw_only=True):
@@ -47,6 +61,35 @@ class Alert(msgspec.Struct, kw_only=True):
     summary: str
     acknowledged: bool = False
     resolution: Resolution | None = None
+    leak: str | None = None
+    """The entry in the register that holds its water, if it ended with that still running."""
+    where: Where | None = None
+    zones: list[str] = []
+    """For `silent` and `stuck`, the zones that cannot be balanced without this sensor."""
+
+
+class Leak(msgspec.Struct, kw_only=True):
+    """The whole present state of an entry in the leak register."""
+
+    stream: ClassVar[Stream] = "leaks"
+    schema: int = 1
+    id: str
+    seq: int
+    sensor: str
+    status: LeakStatus
+    at: dt.datetime
+    started_at: dt.datetime
+    ended_at: dt.datetime | None = None
+    unit: str
+    flow: float | None
+    """The loss now or, once repaired, the flow that the repair saved."""
+    lost_m3: float | None
+    incident: str | None = None
+    where: Where | None = None
+    summary: str
+    l_per_connection_day: float | None = None
+    m3_per_km_day: float | None = None
+    cost_per_day: float | None = None
 
 
 class Volume(msgspec.Struct):
@@ -116,6 +159,8 @@ class Report(msgspec.Struct, kw_only=True):
     volume_m3: float | None
     missing: float
     learned: float
+    leakage: float | None = None
+    """The sum of the register's running entries."""
 
 
 class Rejected(msgspec.Struct, kw_only=True):
@@ -130,7 +175,7 @@ class Rejected(msgspec.Struct, kw_only=True):
     sensor: str | None = None
 
 
-Message: TypeAlias = Alert | DayForecast | HourlyForecast | Report | Rejected
+Message: TypeAlias = Alert | Leak | DayForecast | HourlyForecast | Report | Rejected
 
 
 @lru_cache(maxsize=256)

@@ -2,5 +2,6 @@
 
 from streamd.config.meter import MeterSettings
 from streamd.config.settings import Settings, load
+from streamd.config.zone import ZoneSettings
 
-__all__ = ["MeterSettings", "Settings", "load"]
+__all__ = ["MeterSettings", "Settings", "ZoneSettings", "load"]

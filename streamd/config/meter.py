@@ -1,9 +1,9 @@
 """Settings that each meter has for itself."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt
 
 from streamd import units
 from streamd.config.base import DAY, HOUR, MINUTE, Duration, Section, format_duration
@@ -53,6 +53,10 @@ class MeterSettings(Section):
     """Unit of `flow`, in and out: L/s, L/min, m3/h, ML/d, gal/min and so on."""
     total_unit: Annotated[str, AfterValidator(units.volume_unit)] | None = None
     """Unit of a totalizer's `total`. Unset, it is the volume in `unit`: L for L/min."""
+    pressure_unit: Literal["m", "ft", "bar", "kPa", "psi"] = "m"
+    """Unit of a `pressure` that names none: m of water, ft, bar, kPa or psi."""
+    level_unit: Literal["m", "cm", "mm", "ft"] = "m"
+    """Unit of a `level` that names none: m, cm, mm or ft."""
     step: Annotated[Duration, AfterValidator(_step)] = MINUTE
     """Length of a slot, 1m to 60m, dividing an hour. Unset, files use the step their data shows."""
     min_flow: float | None = None
@@ -76,6 +80,12 @@ class MeterSettings(Section):
     or never with `hold`."""
     stuck_after: Duration = 4 * HOUR
     """Time at one non-zero value that opens a `stuck` incident; 0 for never."""
+    connections: PositiveInt | None = None
+    """Service connections, for a leak's litres per connection per day."""
+    mains_km: PositiveFloat | None = None
+    """Length of mains, for a leak's m3 per km per day."""
+    cost_per_m3: PositiveFloat | None = None
+    """What a lost m3 costs, in any currency, for a leak's cost per day."""
     weather_station: str = ""
     """Which station's weather the models use. Empty takes weather that names no station."""
     relearn: bool = False

@@ -2,20 +2,22 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import PrivateAttr, ValidationError
+from pydantic import PrivateAttr, ValidationError, model_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
+from streamd.channels import sensor_of
 from streamd.config.daemon import DaemonSettings
 from streamd.config.http import HttpSettings
 from streamd.config.input import FileSettings, InputSettings
 from streamd.config.kafka import KafkaSettings, Topics
 from streamd.config.limits import Limits
 from streamd.config.meter import MeterSettings
+from streamd.config.zone import ZoneSettings, check_nesting
 from streamd.errors import ConfigError
 
 Table = Mapping[str, Any]
@@ -38,19 +40,33 @@ class Settings(BaseSettings):
     limits: Limits = Limits()
     defaults: MeterSettings = MeterSettings()
     meters: dict[str, dict[str, Any]] = {}
+    zones: dict[str, ZoneSettings] = {}
 
     _inferred: Mapping[str, Table] = PrivateAttr(default_factory=dict)
     _resolved: dict[tuple[Any, ...], MeterSettings] = PrivateAttr(default_factory=dict)
+    _zones_of: dict[str, list[str]] = PrivateAttr(default_factory=dict)
 
     @classmethod
     def settings_customise_sources(cls, settings_cls: Any, *args: Any, **sources: Any) -> Any:
         return (sources["init_settings"],)
 
+    @model_validator(mode="after")
+    def _index_zones(self) -> Self:
+        check_nesting(self.zones)
+        for name, zone in self.zones.items():
+            for member in zone.members:
+                self._zones_of.setdefault(member, []).append(name)
+        return self
+
+    def zones_of(self, channel: str) -> Sequence[str]:
+        """The zones that a channel, or a zone, is a member of."""
+        return self._zones_of.get(channel, ())
+
     def for_meter(self, name: str) -> MeterSettings:
         """A meter's settings: the defaults, then matching globs in order, then its exact name."""
+        inferred, name = self._inferred.get(name, {}), sensor_of(name)
         tables = [glob for glob in self.meters if glob != name and fnmatchcase(name, glob)]
         tables += [name] if name in self.meters else []
-        inferred = self._inferred.get(name, {})
         key = (*tables, *inferred.items())
         if key not in self._resolved:
             self._resolved[key] = self._resolve(inferred, *(self.meters[t] for t in tables))
@@ -113,6 +129,10 @@ def _read(file: Path) -> Table:
     for key in table.keys() - Settings.model_fields.keys():
         home = "; it belongs under [defaults]" if key in MeterSettings.model_fields else ""
         raise ConfigError(f"{key}: unknown setting{home}")
+    zones = table.get("zones")
+    for zone in zones.values() if isinstance(zones, dict) else ():
+        if isinstance(zone, dict) and isinstance(zone.get("network"), str):
+            zone["network"] = file.absolute().parent / zone["network"]
     return table
 
 

@@ -1,11 +1,12 @@
 """Read-only copies of what the engine knows, for metrics and the status page."""
 
 import datetime as dt
+from typing import Literal
 
 import msgspec
 
 from streamd.jit import Array
-from streamd.messages import Alert, Report
+from streamd.messages import Alert, Leak, Report
 
 
 class MeterSummary(msgspec.Struct, kw_only=True, gc=False):
@@ -27,6 +28,8 @@ class MeterSummary(msgspec.Struct, kw_only=True, gc=False):
     muted: bool
     incidents: list[Alert]
     """The open ones, with their present figures."""
+    leaks: list[Leak] = []
+    """The register's running entries."""
 
 
 class Trace(msgspec.Struct, kw_only=True):
@@ -40,6 +43,13 @@ class Trace(msgspec.Struct, kw_only=True):
     upper: Array
 
 
+class Nights(msgspec.Struct):
+    """Months of night flow."""
+
+    dates: list[dt.date]
+    flow: Array
+
+
 class MeterDetail(msgspec.Struct, kw_only=True):
     """All that the status page shows of one meter."""
 
@@ -51,3 +61,23 @@ class MeterDetail(msgspec.Struct, kw_only=True):
     """One for each day of history."""
     incidents: list[Alert]
     """The last message of each recent incident, open or resolved, oldest first."""
+    leaks: list[Leak] = []
+    """The register's running and lately ended entries."""
+    nights: Nights | None = None
+
+
+class MemberStatus(msgspec.Struct, kw_only=True):
+    sensor: str
+    role: Literal["inflow", "outflow", "tank", "pressure"]
+    through: dt.datetime | None
+    """The end of its newest slot; None if it has never been heard."""
+    awaited: bool
+    """It has never been heard, or is so far behind that it holds the zone up or is left out."""
+
+
+class ZoneStatus(msgspec.Struct, kw_only=True):
+    """How far a zone's balance has got, and what it is waiting for."""
+
+    zone: str
+    through: dt.datetime | None
+    members: list[MemberStatus]
