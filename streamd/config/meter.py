@@ -1,6 +1,6 @@
 """Settings that each meter has for itself."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeAlias
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt
@@ -8,6 +8,8 @@ from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt
 from streamd import units
 from streamd.config.base import DAY, HOUR, MINUTE, Duration, Section, format_duration
 from streamd.config.forecast import ForecastSettings
+
+Weekend: TypeAlias = Literal["sat-sun", "fri-sat", "thu-fri", "sun-mon"]
 
 STEPS_S = tuple(minutes * MINUTE for minutes in range(1, 61) if 60 % minutes == 0)
 """Steps that divide an hour, so that slots tile hours and the days of a clock change."""
@@ -49,6 +51,8 @@ class MeterSettings(Section):
     """The meter's local clock, by IANA name. Days run from its midnight."""
     holidays: Annotated[str, AfterValidator(_holidays)] = ""
     """Public holidays, by country or region: ES, ES-MD, GB-ENG. Empty for none."""
+    weekend: Weekend | None = None
+    """sat-sun, fri-sat, thu-fri or sun-mon. Unset, that of the `holidays` country, or sat-sun."""
     unit: Annotated[str, AfterValidator(units.flow_unit)] = "L/min"
     """Unit of `flow`, in and out: L/s, L/min, m3/h, ML/d, gal/min and so on."""
     total_unit: Annotated[str, AfterValidator(units.volume_unit)] | None = None
@@ -58,7 +62,9 @@ class MeterSettings(Section):
     level_unit: Literal["m", "cm", "mm", "ft"] = "m"
     """Unit of a `level` that names none: m, cm, mm or ft."""
     step: Annotated[Duration, AfterValidator(_step)] = MINUTE
-    """Length of a slot, 1m to 60m, dividing an hour. Unset, files use the step their data shows."""
+    """Length of a slot, 1m to 60m, dividing an hour. Unset, it is the pace of the readings."""
+    reversed: bool = False
+    """The meter is fitted backwards: turn the sign of its flow, before the limits below."""
     min_flow: float | None = None
     """Flow below this is invalid. Unset, negative flow is kept: zones export water."""
     max_flow: float | None = None

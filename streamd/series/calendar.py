@@ -7,15 +7,21 @@ Slots are numbered from the epoch, so they run evenly through clock changes. Mod
 import datetime as dt
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from streamd.config import MeterSettings
 from streamd.config.base import DAY
+from streamd.config.meter import Weekend
 from streamd.jit import Array
 
 SATURDAY, SUNDAY = 5, 6
+"""The two days of the weekend, whatever they are called where the meter is."""
+_WEEKEND_ENDS: dict[Weekend, int] = {"sat-sun": 6, "fri-sat": 5, "thu-fri": 4, "sun-mon": 0}
+_WEEKENDS_OF = 2025
+"""Countries change their weekends now and then, and a meter must not change by itself."""
 _REFERENCE = dt.datetime(2020, 1, 1, tzinfo=dt.UTC)
 
 
@@ -31,8 +37,10 @@ class LocalDay:
     clock_slots: int
     clock_index: Array
     """The clock slot of each real slot."""
+    usual_weekday: int
+    """The first day after the weekend is 0."""
     weekday: int
-    """Monday is 0. A holiday counts as a Sunday."""
+    """The same, but a holiday counts as a Sunday."""
     working: bool
 
     @property
@@ -55,19 +63,22 @@ class LocalDay:
 class Calendar:
     """The days of a time zone, with its holidays, at one step."""
 
-    def __init__(self, timezone: str, holidays: str, step: int) -> None:
+    def __init__(
+        self, timezone: str, holidays: str, step: int, weekend: Weekend | None = None
+    ) -> None:
         self.zone = ZoneInfo(timezone)
         self.step_ms = step * 1000
         self.phase_ms = -self._offset_s(_REFERENCE) % step * 1000
         """Where slot 0 starts. Not 0 where local hours are off the UTC grid, as in India."""
         self._holidays = holidays
+        self.weekend = weekend or _weekend(holidays)
         self._regular = np.arange(DAY // step)
         self.day = lru_cache(maxsize=2048)(self._day)
 
     @staticmethod
     def of(settings: MeterSettings) -> "Calendar":
         """The calendar that all meters with these settings share."""
-        return _shared(settings.timezone, settings.holidays, settings.step)
+        return _shared(settings.timezone, settings.holidays, settings.step, settings.weekend)
 
     def slot_at(self, epoch_ms: int) -> int:
         return (epoch_ms - self.phase_ms) // self.step_ms
@@ -89,9 +100,10 @@ class Calendar:
             index = np.array([(t.hour * 60 + t.minute) * 60_000 for t in times], np.int64)
             index //= self.step_ms
         holiday = date in _holidays(self._holidays, date.year)
-        weekday = SUNDAY if holiday else date.weekday()
+        usual = (date.weekday() - _WEEKEND_ENDS[self.weekend] - 1) % 7
+        weekday = SUNDAY if holiday else usual
         slots = end - first, len(self._regular)
-        return LocalDay(date, holiday, first, *slots, index, weekday, weekday < SATURDAY)
+        return LocalDay(date, holiday, first, *slots, index, usual, weekday, weekday < SATURDAY)
 
     def _midnight_slot(self, date: dt.date) -> int:
         midnight = dt.datetime.combine(date, dt.time(), self.zone)
@@ -110,9 +122,18 @@ _shared = cache(Calendar)
 @cache
 def _holidays(code: str, year: int) -> frozenset[dt.date]:
     """Frozen, as the library's own object fills itself when asked, and threads share this."""
-    if not code:
-        return frozenset()
+    return frozenset(_country(code, year) if code else ())
+
+
+@cache
+def _weekend(code: str) -> Weekend:
+    """The one that ends on the country's last day of rest."""
+    last = max(_country(code, _WEEKENDS_OF).weekend, default=SUNDAY) if code else SUNDAY
+    return next((name for name, end in _WEEKEND_ENDS.items() if end == last), "sat-sun")
+
+
+def _country(code: str, year: int) -> Any:
     import holidays  # slow to load
 
     country, _, region = code.partition("-")
-    return frozenset(holidays.country_holidays(country.upper(), subdiv=region or None, years=year))
+    return holidays.country_holidays(country.upper(), subdiv=region or None, years=year)

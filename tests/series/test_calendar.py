@@ -56,3 +56,22 @@ def test_threads_that_share_a_calendar_all_see_its_holidays():
     finally:
         sys.setswitchinterval(interval)
     assert np.all(seen)
+
+
+@pytest.mark.parametrize(
+    ("holidays", "weekend", "rest"),
+    [
+        ("", None, ["Sat", "Sun"]),
+        ("HK", None, ["Sat", "Sun"]),
+        ("IL", None, ["Fri", "Sat"]),
+        ("IR", None, ["Thu", "Fri"]),
+        ("IL", "sat-sun", ["Sat", "Sun"]),
+        ("", "fri-sat", ["Fri", "Sat"]),
+    ],
+)
+def test_the_weekend_comes_from_the_country_or_the_setting(holidays, weekend, rest):
+    calendar = Calendar("UTC", holidays, 3600, weekend)
+    week = [calendar.day(dt.date(2023, 8, day)) for day in range(7, 14)]
+    week.sort(key=lambda day: day.usual_weekday)
+    assert [day.weekday for day in week] == list(range(7))
+    assert [f"{day.date:%a}" for day in week if not day.working] == rest

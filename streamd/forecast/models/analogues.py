@@ -71,7 +71,7 @@ def find(target: Target, history: History) -> Analogues | None:
 def _find(weekday: int, history: History, revision: int) -> Analogues | None:
     for query in filter(_ordinary, islice(reversed(history), WEEK)):
         # The horizon τ, counted in weekdays so that a holiday is forecast from Sundays.
-        horizon = dt.timedelta((weekday - query.date.weekday() - 1) % WEEK + 1)
+        horizon = dt.timedelta((weekday - query.local.usual_weekday - 1) % WEEK + 1)
         pairs, date, oldest = [], query.date, next(iter(history)).date
         while (date := date - _WEEK) >= oldest:
             first, second = history.get(date), history.get(date + horizon)

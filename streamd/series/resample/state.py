@@ -30,6 +30,7 @@ RESAMPLER = np.dtype(
         # From the settings.
         ("row", "<i4"),
         ("hold", "?"),
+        ("reversed", "?"),
         ("step_ms", "<i8"),
         ("phase_ms", "<i8"),
         ("jump_ms", "<i8"),
@@ -109,6 +110,7 @@ def configure(resampler: Record, row: int, settings: MeterSettings, limits: Limi
     """Write the settings into a resampler, new or restored."""
     calendar = Calendar.of(settings)
     resampler["row"], resampler["hold"] = row, settings.hold
+    resampler["reversed"] = settings.reversed
     resampler["step_ms"], resampler["phase_ms"] = calendar.step_ms, calendar.phase_ms
     resampler["jump_ms"] = max(limits.jump * 1000, HELD_JUMP_MS if settings.hold else 0)
     resampler["future_ms"] = limits.future * 1000

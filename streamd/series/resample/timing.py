@@ -71,6 +71,7 @@ def _read(readings: Array, start: int, resamplers: Array, runs: Array) -> tuple[
 @part
 def _admit(resampler: Record, runs: Array, n: int, reading: Record, index: int) -> int:
     ts, resampler.index = reading.ts, index
+    value = 0.0 - reading.value if resampler.reversed else reading.value  # never minus zero
     # In the hour that autumn repeats, a time without an offset that goes back is the second pass.
     if ts < resampler.newest or (ts == resampler.newest and resampler.step_ms >= reading.fold_ms):
         ts += reading.fold_ms
@@ -89,16 +90,16 @@ def _admit(resampler: Record, runs: Array, n: int, reading: Record, index: int) 
             resampler.jumped_ts = 0
             n = note(resampler, runs, n, Note.JUMP_DROPPED)
     if resampler.newest and ts > resampler.newest + resampler.jump_ms:
-        resampler.jumped_ts, resampler.jumped_value = ts, reading.value
+        resampler.jumped_ts, resampler.jumped_value = ts, value
         resampler.jumped_is_total = reading.is_total
         return note(resampler, runs, n, Note.JUMP_HELD)
     if ts > resampler.newest:
-        return _take(resampler, runs, n, ts, reading.value, reading.is_total)
+        return _take(resampler, runs, n, ts, value, reading.is_total)
     if ts == resampler.doubted_ts or reading.is_total != resampler.is_total:
         return n
     if reading.is_total:
-        return totals.take_late(resampler, runs, n, ts, reading.value)
-    return flows.take_late(resampler, runs, n, ts, reading.value)
+        return totals.take_late(resampler, runs, n, ts, value)
+    return flows.take_late(resampler, runs, n, ts, value)
 
 
 @part

@@ -13,7 +13,7 @@ from streamd.forecast.models.profile import corrections, shapes
 from streamd.forecast.models.profile.shapes import RESTING, WORKING, Shapes
 from streamd.forecast.regression import Regression
 from streamd.jit import Array
-from streamd.series.calendar import SATURDAY, SUNDAY, Calendar, LocalDay
+from streamd.series.calendar import SATURDAY, Calendar, LocalDay
 from streamd.series.history import Day, History
 from streamd.series.level import LevelChange
 
@@ -45,7 +45,7 @@ class Profile:
         if not self._started() and not np.isnan(flow).all():
             self._summary["level"] = np.nanmean(flow, dtype=np.float64)
         self._regression.learn(day.date, flow)
-        trust = 1.0 if local.weekday == day.date.weekday() else HOLIDAY_TRUST
+        trust = 1.0 if local.weekday == local.usual_weekday else HOLIDAY_TRUST
         shapes.learn(self._shapes, self._summary, flow, _kind(local.weekday), local.weekday, trust)
 
     def predict(self, targets: Sequence[Target], history: History) -> Array | None:
@@ -87,11 +87,11 @@ class Profile:
             return self._offset(weekday) - self._offset(local.weekday)
 
         before, after = self._calendar.after(local, -1), self._calendar.after(local)
-        if local.holiday and local.date.weekday() < SATURDAY:
-            inputs["holiday"] = towards(local.date.weekday())
+        if local.holiday and local.usual_weekday < SATURDAY:
+            inputs["holiday"] = towards(local.usual_weekday)
         if local.working and not before.working and not after.working:
             inputs["bridge"] = towards(SATURDAY)
-        if after.holiday and after.date.weekday() not in (SATURDAY, SUNDAY):
+        if after.holiday and after.usual_weekday < SATURDAY:
             start, end = EVENING
             hours = (np.arange(self._slots) + 0.5) * HOURS / self._slots
             lateness = np.clip((hours - start) / (end - start), 0, 1)
