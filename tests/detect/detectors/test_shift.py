@@ -1,0 +1,93 @@
+"""Bursts, leaks and low flow, on simulated zones."""
+
+import numpy as np
+import pytest
+
+from streamd.messages import DayForecast
+from streamd.offline.simulator import Leak
+from tests.detect.slow import SlowShift
+from tests.detect.watching import kinds, watch
+from tests.simulated import MEAN, between, district, engine, incidents, minutes_after, only, when
+
+
+@pytest.mark.parametrize("step_s", [60, 300, 900, 3600])
+def test_an_ordinary_zone_raises_nothing_from_its_first_day(step_s):
+    readings = district(60, step_s=step_s, first_day=0.6)
+    assert kinds(engine(step=step_s).process(readings)) == []
+
+
+@pytest.mark.parametrize("share", [0.12, 0.2, 0.5])
+def test_a_leak_is_one_incident_until_its_repair_and_is_not_learned(share):
+    start, end = when(40, 14), when(42, 14)
+    messages = engine().process(district(50, Leak(start, share, end)))
+    (life,) = incidents(messages)
+    assert [a.seq for a in life] == list(range(len(life)))
+    assert [a.status for a in life] == ["open", *["update"] * (len(life) - 2), "resolved"]
+    assert len(life) < 16
+    assert abs(minutes_after(life[0].started_at, start)) < (30 if share > 0.15 else 600)
+    assert 0 < minutes_after(life[-1].at, end) < 12 * 60
+    assert life[-1].excess_flow == pytest.approx(share * MEAN, 0.15)
+    assert life[-1].lost_m3 == pytest.approx(share * MEAN * 2.88, 0.25)
+    volumes = [forecast.volume_m3.expected for forecast in only(DayForecast, messages)]
+    assert volumes[41] == pytest.approx(volumes[34], 0.06)
+
+
+def test_a_lasting_change_becomes_normal_and_its_later_repair_raises_nothing():
+    readings = district(60, Leak(when(30, 9), 0.6, when(45, 9)))
+    (life,) = incidents(engine(new_normal_after="2d").process(readings))
+    assert life[-1].resolution == "new_normal"
+    assert "No repair" in life[-1].summary
+    assert minutes_after(life[-1].at, when(32, 9)) == pytest.approx(0, abs=30)
+
+
+def test_a_burst_on_top_of_a_leak_is_a_new_incident():
+    readings = district(44, Leak(when(40, 1), 0.15, when(42, 6)), Leak(when(42), 1.0, when(42, 6)))
+    leak, burst = incidents(engine().process(readings))
+    assert (leak[-1].resolution, burst[0].kind, burst[-1].resolution) == (
+        "superseded",
+        "burst",
+        "recovered",
+    )
+    assert minutes_after(burst[0].at, when(42)) <= 10
+
+
+@pytest.mark.parametrize("left", [0, 0.4])
+def test_an_outage_is_one_low_flow_through_the_night(left):
+    readings = district(34)
+    readings.value[between(readings, when(30, 10), when(31, 16))] *= left
+    messages = engine().process(readings)
+    assert kinds(messages) == [("low_flow", "recovered")]
+    assert minutes_after(incidents(messages)[0][0].at, when(30, 10)) <= 30
+
+
+def test_one_wild_spike_raises_nothing_and_teaches_nothing():
+    readings = district(32)
+    clean = only(DayForecast, engine().process(readings))[-1]
+    readings.value[readings.ts == when(30, 12)] = 1e5
+    messages = engine().process(readings)
+    assert kinds(messages) == []
+    np.testing.assert_allclose(only(DayForecast, messages)[-1].flow, clean.flow, rtol=0.01)
+
+
+STORIES = {
+    "a burst and its repair": [(3, 9, 1.0)],
+    "a leak that grows": [(1, 24, 0.2), (4, 24, 0.5)],
+    "a burst on an older leak": [(0.5, 24, 0.25), (13, 17, 1.2)],
+    "low flow": [(9, 15, -0.8)],
+    "a dip, then a burst": [(9, 11, -0.9), (11, 15, 1.5)],
+}
+
+
+@pytest.mark.parametrize("story", STORIES)
+def test_the_kernel_against_a_slow_version(story):
+    leaks = [Leak(when(30, a), share, when(30, b)) for a, b, share in STORIES[story]]
+    before, lives = watch(district(31, *leaks, step_s=900), when(30), step="15m")
+    slow, was_open = SlowShift(before), False
+    for flow, live in lives:
+        own, found = live["shift"], slow.see(flow)
+        assert own["open"] == bool(found)
+        if found:
+            was_open = True
+            assert (own["sign"], own["start"]) == (found.sign, slow.first_slot + found.start)
+            assert (own["size"], own["total"]) == pytest.approx((found.size, found.total), 1e-4)
+    assert was_open

@@ -1,0 +1,34 @@
+"""A meter that stands still."""
+
+from itertools import groupby
+
+import numpy as np
+import pytest
+
+from streamd.detect.detectors import stuck
+from tests.detect.watching import kinds, watch
+from tests.simulated import between, district, engine, when
+
+
+def test_a_stuck_meter_is_no_leak_when_night_comes():
+    readings = district(33)
+    frozen = between(readings, when(30, 19), when(31, 9))
+    readings.value[frozen] = readings.value[frozen][0]
+    assert kinds(engine().process(readings)) == [("stuck", "recovered")]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_kernel_against_a_slow_version(seed):
+    readings, rng = district(11, step_s=900), np.random.default_rng(seed)
+    lengths = rng.choice([1, 2, 3, 5, 12], 96)
+    readings.value[-96:] = rng.choice([0, 400, 500, 600], 96).repeat(lengths)[:96]
+    readings.value[:-96] = readings.value[:-96:2].repeat(2)
+    before, lives = watch(readings, when(10), step="15m", stuck_after="1h")
+    assert before["stuck"]["usual"] == 2
+    flows, found = [readings.value[-96]], []
+    for flow, live in lives:
+        flows.append(flow)
+        repeats = len(list(next(groupby(reversed(flows)))[1])) if flow else 1
+        found.append(repeats >= stuck.FEWEST_READINGS and repeats > stuck.MARGIN * 2)
+        assert (live["stuck"]["repeats"], live["stuck"]["open"]) == (repeats, found[-1])
+    assert any(found) and not all(found)
