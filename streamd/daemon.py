@@ -18,9 +18,11 @@ from streamd.engine.views import MeterDetail, MeterSummary
 from streamd.kafka import client, topics
 from streamd.kafka.group import Group
 from streamd.kafka.reader import Reader
+from streamd.messages import Leak
 from streamd.metrics import Metrics
 from streamd.runtime import control, memory
 from streamd.runtime.engine_executor import EngineExecutor
+from streamd.runtime.leaks_topic import LeaksTopic
 from streamd.runtime.partition import Partition
 from streamd.runtime.partition_session import Instance
 from streamd.web import server
@@ -90,6 +92,9 @@ class Daemon:
                 return detail
         return None
 
+    def fleet_leaks(self) -> list[Leak] | None:
+        return self._instance.leaks_topic.running if self._instance else None
+
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
         loop.set_exception_handler(_on_stray_error)
@@ -122,7 +127,7 @@ class Daemon:
         """Stay in the group, waiting out whatever the brokers' side may mend."""
         while True:
             try:
-                await topics.ensure(self._settings)
+                await topics.ensure(self._settings, topics.NEEDED)
                 await self._warm_up()
                 await self._be_member()
             except (client.BrokerUnavailable, *client.FAILURES) as error:
@@ -143,13 +148,16 @@ class Daemon:
         self._problem = "joining the group"
         group = Group(settings, self._assign)
         reader = Reader(AIOKafkaClient(**client.connection(settings)))
+        leaks_topic = LeaksTopic(settings, reader.client)
         self._instance = Instance(
-            settings, self._metrics, group, reader, self._executor, self._stopping
+            settings, self._metrics, group, reader, leaks_topic, self._executor, self._stopping
         )
         tasks = []
         try:
             await reader.client.bootstrap()
-            tasks = [asyncio.create_task(job) for job in (group.run(), self._watch(reader))]
+            await leaks_topic.look()
+            jobs = group.run(), self._watch(reader), leaks_topic.run()
+            tasks = [asyncio.create_task(job) for job in jobs]
             await asyncio.gather(*tasks)
         finally:
             self._problem, self._instance = "leaving the group", None

@@ -1,15 +1,17 @@
 """How to reach the brokers, and the topics' names."""
 
 import re
+from itertools import chain, count
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from streamd.config.base import Section
 
 _ADDRESS = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+)(:(?P<port>\d{1,5}))?")
-_TOPIC = re.compile(r"[a-zA-Z0-9._-]{1,249}")
+_TOPIC_LENGTH = 249
+_TOPIC = re.compile(rf"[a-zA-Z0-9._-]{{1,{_TOPIC_LENGTH}}}")
 
 
 def _brokers(text: str) -> str:
@@ -31,6 +33,14 @@ def _topic(name: str) -> str:
 Topic = Annotated[str, Field(min_length=1), AfterValidator(_topic)]
 
 
+def _beside(state: str, role: str, taken: list[str]) -> str:
+    """A name for the topic in this role that is as much a deployment's own as its state topic's."""
+    before, word, after = state.rpartition("state")
+    name = f"{before}{role}{after}" if word else f"{state}.{role}"
+    numbered = (f"{name[: _TOPIC_LENGTH - 2]}-{n}" for n in count(2))
+    return next(n for n in chain([name], numbered) if n not in taken and len(n) <= _TOPIC_LENGTH)
+
+
 class KafkaSettings(Section):
     """The connection to the brokers."""
 
@@ -39,7 +49,7 @@ class KafkaSettings(Section):
     group: Annotated[str, Field(min_length=1)] = "streamd"
     """The consumer group. Instances that share it share the partitions."""
     create_topics: bool = True
-    """Create the topics that are missing. Off, a missing topic is an error."""
+    """Create the topics that are missing. Off, a missing one is an error, but for `leaks`."""
     partitions: Annotated[int, Field(ge=1, le=10_000)] = 6
     """Partitions of the readings topic, if streamd creates it: the most instances that can work."""
     replication: Annotated[int, Field(ge=1, le=32)] | None = None
@@ -105,12 +115,31 @@ class Topics(Section):
     """The daemon's compacted state."""
     weather: Annotated[str, AfterValidator(_topic)] = ""
     """Daily weather in. Empty for none."""
+    leaks: Annotated[str, AfterValidator(_topic)] = "streamd.leaks"
+    """The leak register, compacted. Empty for none. Unless set, it is named after the state
+    topic: north.state gives north.leaks."""
+    zones: Topic = "streamd.zones"
+    """Members' slots on their way to their zones, used only if there are zones. Unless set, it
+    too is named after the state topic."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_after_state(cls, given: Any) -> Any:
+        """Settings from before these topics must not come to share one with another deployment."""
+        if not isinstance(given, dict):
+            return given
+        names = {role: field.default for role, field in cls.model_fields.items()} | given
+        for role in sorted({"leaks", "zones"} - given.keys()):
+            taken = [name for other, name in names.items() if other != role]
+            if (name := _beside(str(names["state"]), role, taken)) != names[role]:
+                names[role], given = name, given | {role: name}
+        return given
 
     @model_validator(mode="after")
     def _inputs_apart(self) -> Self:
         """Outputs may share a topic, but the daemon must never read what is not meant for it."""
-        for role in ("readings", "control", "state", "weather"):
+        for role in ("readings", "control", "state", "weather", "leaks", "zones"):
             for other, name in self:
-                if other != role and name == getattr(self, role):
+                if name and other != role and name == getattr(self, role):
                     raise ValueError(f"{role} and {other} are both {name!r}: they must differ")
         return self

@@ -1,4 +1,4 @@
-"""Reading a topic from outside the consumer group, for the commands that only look."""
+"""Reading a topic from outside the consumer group, only to look."""
 
 import asyncio
 import heapq
@@ -26,6 +26,8 @@ class Follower:
         self._reader = reader
         self._topic = topic
         self._next: dict[TopicPartition, int] = {}
+        self.begun_again = False
+        """The topic has been deleted and made anew."""
 
     async def recent(self, offsets: int) -> dict[TopicPartition, list[Any]]:
         """The records in each partition's last so many offsets."""
@@ -34,19 +36,27 @@ class Follower:
             self._next = {partition: max(end - offsets, 0) for partition, end in ends.items()}
             return {p: [record async for record in self._read(p, end)] for p, end in ends.items()}
 
+    async def news(self) -> AsyncIterator[tuple[int, Any]]:
+        """The records up to the present end that have not been read, each with its partition."""
+        for partition, end in (await self._ends()).items():
+            async for record in self._read(partition, end):
+                yield partition.partition, record
+
     async def __aiter__(self) -> AsyncIterator[Any]:
         """Records as they come, from where `recent` ended or else from the start."""
         while True:
-            for partition, end in (await self._ends()).items():
-                async for record in self._read(partition, end):
-                    yield record
+            async for _, record in self.news():
+                yield record
             await asyncio.sleep(POLL_S)
 
     async def _ends(self) -> dict[TopicPartition, int]:
         return await self._reader.ends(await self._reader.partitions(self._topic))
 
     async def _read(self, partition: TopicPartition, end: int) -> AsyncIterator[Any]:
-        async for fetched in self._reader.read(partition, self._next.get(partition, 0), end):
+        start = self._next.get(partition, 0)
+        if start > end:
+            start, self.begun_again = 0, True
+        async for fetched in self._reader.read(partition, start, end):
             for record in fetched.records:
                 yield record
         self._next[partition] = end

@@ -9,12 +9,14 @@ from aiokafka.admin import NewPartitions, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from streamd.config import Settings
-from streamd.config.base import HOUR
+from streamd.config.base import DAY, HOUR
 from streamd.errors import StreamdError
 from streamd.kafka import client
 from streamd.messages import STREAMS
 
-ROLES = ("readings", *STREAMS, "control", "state", "weather")
+NEEDED = ("readings", *STREAMS, "control", "state", "weather", "zones")
+"""The roles of the topics that the daemon cannot do without, if its settings use them."""
+ROLES = (*NEEDED, "leaks")
 REPLICAS = 3
 """Enough to lose one broker while another is down for maintenance."""
 APPEAR_TIMEOUT_S = 20
@@ -28,7 +30,11 @@ CONFIGS = {
     },
     # Imported history waits here for a meter that may not have begun to report.
     "control": {"retention.ms": "-1"},
+    "leaks": {"cleanup.policy": "compact", "segment.ms": str(DAY * 1000)},
+    "zones": {"cleanup.policy": "delete"},
 }
+ONE_PARTITION = ("control", "weather", "leaks")
+"""Every instance reads all of these, and must see them in one order."""
 
 
 class TopicError(StreamdError):
@@ -38,7 +44,8 @@ class TopicError(StreamdError):
 async def ensure(settings: Settings, roles: Collection[str] = ROLES) -> dict[str, int]:
     """Make the topics with these roles usable, and return each role's number of partitions.
 
-    The state topic has a partition for each one of the readings topic, and grows with it.
+    The state topic has a partition for each one of the readings topic, and grows with it. The
+    zones topic starts with as many and must not grow, or zones would move away from their state.
     """
     names = named(settings, roles)
     async with client.admin(settings) as admin:
@@ -53,12 +60,15 @@ async def ensure(settings: Settings, roles: Collection[str] = ROLES) -> dict[str
             if found[state] < needed:
                 await _grow(admin, settings, found[state], needed)
                 found = await _appear(admin, {state: needed})
+        if "zones" in names and (fault := too_many_partitions(settings, found)):
+            raise TopicError(fault)
     return {role: found[name] for role, name in names.items()}
 
 
 def named(settings: Settings, roles: Collection[str] = ROLES) -> dict[str, str]:
-    """The name of each of these roles' topics, leaving out any that is switched off."""
-    return {role: name for role in roles if (name := getattr(settings.topics, role))}
+    """The name of each of these roles' topics, leaving out any that is not in use."""
+    wanted = (role for role in roles if role != "zones" or settings.zones)
+    return {role: name for role in wanted if (name := getattr(settings.topics, role))}
 
 
 async def partition_counts(admin: Any) -> dict[str, int]:
@@ -84,7 +94,9 @@ def policy_fault(role: str, topic: str, config: dict[str, str]) -> str | None:
     policy = config.get("cleanup.policy")
     if policy and role == "state" and policy != "compact":
         harm, right = "retention would delete what the meters have learned", "compact"
-    elif policy and role in ("readings", "control") and "compact" in policy:
+    elif policy and role == "leaks" and policy != "compact":
+        harm, right = "retention may delete a running entry", "compact"
+    elif policy and role in ("readings", "control", "zones") and "compact" in policy:
         harm, right = "only each meter's last message would be kept", "delete"
     else:
         return None
@@ -95,6 +107,17 @@ def too_few_partitions(settings: Settings, state: int, readings: int) -> str:
     return (
         f"topic {settings.topics.state} needs as many partitions as {settings.topics.readings}, "
         f"which has {readings}, but has {state}"
+    )
+
+
+def too_many_partitions(settings: Settings, counts: dict[str, int]) -> str | None:
+    """A partition of the zones topic is read by the owner of that of the readings topic."""
+    zones, readings = settings.topics.zones, settings.topics.readings
+    if counts[zones] <= counts.get(readings, counts[zones]):
+        return None
+    return (
+        f"topic {zones} has {counts[zones]} partitions, more than the {counts[readings]} of "
+        f"{readings}: make it anew with as many"
     )
 
 
@@ -116,10 +139,9 @@ async def create(
     replicas = kafka.replication or min(REPLICAS, len((await admin.describe_cluster())["brokers"]))
     partitions = found.get(settings.topics.readings, kafka.partitions)
     new = {
-        # Every instance reads all of control and weather, and must see them in one order.
         name: NewTopic(
             name,
-            1 if role in ("control", "weather") else partitions,
+            1 if role in ONE_PARTITION else partitions,
             replicas,
             topic_configs=CONFIGS.get(role),
         )

@@ -40,14 +40,14 @@ class Writer:
 
     async def write(self, records: Iterable[Record]) -> None:
         """Return once the brokers have them all."""
-        async with self._transaction():
-            await self._send(records)
+        async with self.transaction():
+            await self.send(records)
 
     async def write_lots(self, lots: AsyncIterable[Iterable[Record]]) -> None:
         """The same, for more records than should be in memory at once."""
-        async with self._transaction():
+        async with self.transaction():
             async for records in lots:
-                await self._send(records)
+                await self.send(records)
 
     async def close(self) -> None:
         """Give up on anything unsent, quickly even if the brokers are away."""
@@ -65,7 +65,8 @@ class Writer:
             await producer.client.close()
 
     @contextlib.asynccontextmanager
-    async def _transaction(self) -> AsyncIterator[None]:
+    async def transaction(self) -> AsyncIterator[None]:
+        """A block in which to `send`."""
         if self._transactional:
             await self._producer.begin_transaction()
             self._in_transaction = True
@@ -74,7 +75,8 @@ class Writer:
             self._in_transaction = False
             await self._producer.commit_transaction()
 
-    async def _send(self, records: Iterable[Record]) -> None:
+    async def send(self, records: Iterable[Record]) -> None:
+        """A part of a transaction. It returns once the brokers have these."""
         producer = self._producer
         filling: dict[TopicPartition, Any] = {}
         flying: dict[TopicPartition, asyncio.Future[Any]] = {}

@@ -12,6 +12,7 @@ from streamd.engine import Engine
 from streamd.errors import StateError, StreamdError
 from streamd.kafka import client, topics
 from streamd.runtime import faults, memory
+from streamd.runtime.leaks_topic import LeaksRefused
 from streamd.runtime.partition_session import Instance, PartitionSession
 from streamd.runtime.state.recovery import recover
 from streamd.runtime.worker import EventFailed, Worker
@@ -80,7 +81,7 @@ class Partition:
     async def _run(self) -> None:
         instance, started = self._instance, time.monotonic()
         if self._number >= len(await instance.reader.partitions(instance.settings.topics.state)):
-            await topics.ensure(instance.settings)
+            await topics.ensure(instance.settings, topics.NEEDED)
         async with PartitionSession(instance, self._number) as session:
             try:
                 recovered = await recover(session, self._suspects)
@@ -129,4 +130,4 @@ class Partition:
 def _is_dealt_with(error: Exception) -> bool:
     """What caused it has been set aside, so the next attempt will get further."""
     blamed = isinstance(error, faults.EngineFailed) and error.sensor is not None
-    return blamed or isinstance(error, EventFailed)
+    return blamed or isinstance(error, EventFailed | LeaksRefused)

@@ -16,6 +16,7 @@ from streamd.kafka.group import Group
 from streamd.kafka.reader import Reader
 from streamd.metrics import Metrics
 from streamd.runtime.engine_executor import EngineExecutor
+from streamd.runtime.leaks_topic import LeaksTopic
 from streamd.runtime.publisher import Publisher
 from streamd.runtime.side_inputs import SideInputs
 from streamd.runtime.state.log import StateLog
@@ -33,6 +34,7 @@ class Instance:
     group: Group
     reader: Reader
     """For requests that are answered at once."""
+    leaks_topic: LeaksTopic
     executor: EngineExecutor
     stopping: asyncio.Event
     checkpoints: set[asyncio.Task[int]] = field(default_factory=set)
@@ -50,7 +52,9 @@ class PartitionSession:
         self.input = TopicPartition(settings.topics.readings, number)
         self.reader = Reader(AIOKafkaClient(**client.connection(settings)))
         self.state = StateLog(settings, number)
-        self.publisher = Publisher(settings, number, self.state, instance.group, instance.metrics)
+        self.publisher = Publisher(
+            settings, number, self.state, instance.group, instance.metrics, instance.leaks_topic
+        )
         self.side_inputs = SideInputs(settings, number, instance.reader)
         self.engine_lock = threading.Lock()
         self._computing = 0

@@ -1,5 +1,6 @@
 """Publishing a partition's outputs, and recording how far that has got."""
 
+import asyncio
 import math
 import time
 from collections import Counter, defaultdict
@@ -7,16 +8,19 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from aiokafka import TopicPartition
+from aiokafka import TopicPartition, errors
 from aiokafka.partitioner import murmur2
 
 from streamd.config import Settings
+from streamd.kafka import client
 from streamd.kafka.group import Group
 from streamd.kafka.writer import Record, Writer
-from streamd.messages import Alert, Message, Rejected, Stream, encode
+from streamd.messages import STREAMS, Alert, Leak, Message, Rejected, Stream, encode
 from streamd.metrics import Metrics
+from streamd.runtime.leak_outbox import LeakOutbox
+from streamd.runtime.leaks_topic import PATIENCE_S, LeaksTopic
 from streamd.runtime.state.log import StateLog
-from streamd.runtime.state.schema import Entry, Event, Progress
+from streamd.runtime.state.schema import Entry, Event, Listing, Progress
 
 MARK_EVERY_S = 1.0
 """Without `exactly_once`, about this much output is repeated after a crash."""
@@ -30,12 +34,12 @@ class Output(NamedTuple):
     stream: Stream
     sensor: str | None
     value: bytes
-    notable: Alert | Rejected | None
-    """The message, if metrics tell of it. Others are let go of while they are still in cache."""
+    notable: Alert | Leak | Rejected | None
+    """The message, if its bytes are not enough. Others are let go of while still in cache."""
 
     @classmethod
     def of(cls, message: Message) -> "Output":
-        notable = message if isinstance(message, (Alert, Rejected)) else None
+        notable = message if isinstance(message, (Alert, Leak, Rejected)) else None
         return cls(message.stream, message.sensor, encode(message), notable)
 
 
@@ -43,9 +47,17 @@ class Publisher:
     """`progress` never claims an output that the brokers do not have."""
 
     def __init__(
-        self, settings: Settings, number: int, state: StateLog, group: Group, metrics: Metrics
+        self,
+        settings: Settings,
+        number: int,
+        state: StateLog,
+        group: Group,
+        metrics: Metrics,
+        leaks_topic: LeaksTopic,
     ) -> None:
         self.progress = Progress()
+        self.leaks = LeakOutbox({})
+        self._leaks_topic = leaks_topic
         self._topics, self._metrics = settings.topics, metrics
         self._state, self._group = state, group
         self._input = TopicPartition(settings.topics.readings, number)
@@ -69,7 +81,8 @@ class Publisher:
     async def publish(self, outputs: Sequence[Output], offset: int, ahead: dict[str, int]) -> None:
         """Publish all the outputs that remain up to this point of the input and the journal."""
         records = await self._address(outputs)
-        if records:
+        leaks = [(o.notable, o.value) for o in outputs if isinstance(o.notable, Leak)]
+        if records or leaks:
             await self._reach(max([offset, *ahead.values()]))
         if records and not self._exactly_once:
             await self.prove_ownership()
@@ -78,9 +91,11 @@ class Publisher:
         progress = self.progress
         progress.offset, progress.ahead = offset, dict(ahead)
         progress.entries_published = progress.entries
-        if records and self._exactly_once:
-            await self.mark(records)
-        streams = Counter(output.stream for output in outputs)
+        for leak, message in leaks:
+            self.leaks.add(leak, message)
+        if leaks or (records and self._exactly_once):
+            await self.mark(records if self._exactly_once else ())
+        streams: Counter[Stream] = Counter(o.stream for o in outputs if o.stream in STREAMS)
         self._metrics.published(streams, [o.notable for o in outputs if o.notable])
 
     async def journal(self, events: Sequence[Event], along: Iterable[Record] = ()) -> None:
@@ -96,14 +111,21 @@ class Publisher:
 
     async def mark(self, along: Iterable[Record] = ()) -> None:
         """Store the progress and these records, all or none. It fails if we have been fenced."""
-        await self._state.writer.write([*along, self._state.record("progress", self.progress)])
+        state, leaks = self._state, self._due_leaks()
+        own = [*self.leaks.changes(), ("progress", self.progress)]
+        async with state.writer.transaction():
+            await state.writer.send([*along, *(state.record(*change) for change in own)])
+            if leaks:
+                await self._send_leaks(leaks)
         self._unmarked = False
+        if leaks:
+            self._metrics.published({"leaks": len(leaks)}, ())
 
     async def catch_up(self, *, now: bool = False) -> None:
         """Now and then, store the progress and tell the group, whose offsets show our lag."""
         if now or time.monotonic() - self._marked_at >= MARK_EVERY_S:
             self._marked_at = time.monotonic()
-            if self._unmarked or self._spare:
+            if self._unmarked or self._spare or self._leaks_missed:
                 self._draw_in()
                 await self.mark()
             if self._committed != self.progress.offset:
@@ -121,6 +143,39 @@ class Publisher:
         if rebalances != self._rebalances:
             await self.mark()  # the partition may have been away and come back
             self._rebalances = rebalances
+
+    @property
+    def _leaks_missed(self) -> bool:
+        topic, progress = self._leaks_topic, self.progress
+        whole = topic.name == progress.leaks_topic and topic.made_ms <= progress.leaks_since_ms
+        return topic.writable and not whole
+
+    def _due_leaks(self) -> list[tuple[str, Listing]]:
+        topic, progress = self._leaks_topic, self.progress
+        if not topic.writable:
+            progress.leaks_topic = ""
+            self.leaks.hold()
+            return []
+        if missed := self._leaks_missed:
+            progress.leaks_topic = topic.name
+            progress.leaks_since_ms = max(time.time_ns() // 1_000_000, topic.made_ms)
+        return self.leaks.send(missed=missed)
+
+    async def _send_leaks(self, leaks: list[tuple[str, Listing]]) -> None:
+        """Last in their transaction: the brokers have just taken the rest, so a fault is theirs."""
+        writer, topic = self._state.writer, self._leaks_topic
+        try:
+            async with asyncio.timeout(PATIENCE_S):
+                count = await writer.partition_count(topic.name)
+                places = [TopicPartition(topic.name, number) for number in range(count)]
+                await writer.send(
+                    (places[_keyed(leak.sensor)[1] % count], key.encode(), leak.message)
+                    for key, leak in leaks
+                )
+        except errors.ProducerFenced:
+            raise
+        except client.FAILURES as error:
+            raise topic.refused(error) from None
 
     async def _reach(self, offset: int) -> None:
         """Warn any successor before outputs go out for the input up to here."""
@@ -141,7 +196,8 @@ class Publisher:
     async def _address(self, outputs: Sequence[Output]) -> list[Record]:
         by_stream = defaultdict(list)
         for stream, sensor, value, _ in outputs:
-            by_stream[stream].append((sensor, value))
+            if stream != "leaks":
+                by_stream[stream].append((sensor, value))
         records: list[Record] = []
         for stream, values in by_stream.items():
             topic = getattr(self._topics, stream)

@@ -7,6 +7,7 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.admin import NewPartitions, NewTopic
 
 from streamd.admin.check.deployment import findings
+from streamd.config.kafka import Topics
 from streamd.kafka import client, topics
 from tests.brokers import isolated
 
@@ -44,6 +45,9 @@ def test_state_is_compacted_and_as_wide_as_the_readings(broker):
     assert (counts["readings"], counts["state"], counts["control"]) == (3, 3, 1)
     config = administer(settings, lambda admin: topics.configuration(admin, settings.topics.state))
     assert config["cleanup.policy"] == "compact"
+    config = administer(settings, lambda admin: topics.configuration(admin, settings.topics.leaks))
+    assert config["cleanup.policy"] == "compact"
+    assert "zones" not in counts
     assert complaints(settings) == ""
 
 
@@ -81,6 +85,43 @@ def test_missing_topics_are_named_when_creation_is_off(broker):
     with pytest.raises(topics.TopicError, match=f"create_topics is off.*{settings.topics.state}"):
         ensure(settings)
     assert complaints(settings).count("error: kafka.create_topics is off") == 7
+
+
+def test_a_leaks_topic_that_is_missing_or_not_compacted_is_only_a_warning(apache):
+    settings = isolated(apache.address)
+    asyncio.run(topics.ensure(settings, topics.NEEDED))
+    kafka = settings.kafka.model_copy(update={"create_topics": False})
+    said = complaints(settings.model_copy(update={"kafka": kafka}))
+    assert said.startswith("warning: kafka.create_topics is off")
+    assert settings.topics.leaks in said
+    create(settings, "leaks")
+    assert complaints(settings).startswith(f"warning: topic {settings.topics.leaks} has cleanup")
+
+
+@pytest.mark.parametrize(
+    ("given", "leaks", "zones"),
+    [
+        ({}, "streamd.leaks", "streamd.zones"),
+        ({"readings": "scada"}, "streamd.leaks", "streamd.zones"),
+        ({"state": "north.state"}, "north.leaks", "north.zones"),
+        ({"state": "streamd.state-2", "leaks": ""}, "", "streamd.zones-2"),
+        ({"state": "memory"}, "memory.leaks", "memory.zones"),
+        (
+            {"alerts": "streamd.leaks", "readings": "streamd.zones"},
+            "streamd.leaks-2",
+            "streamd.zones-2",
+        ),
+        ({"state": "s" * 249}, "s" * 247 + "-2", "s" * 247 + "-3"),
+    ],
+)
+def test_topics_that_older_settings_do_not_name_are_the_deployments_own(given, leaks, zones):
+    names = Topics(**given)
+    assert (names.leaks, names.zones) == (leaks, zones)
+
+
+def test_the_leaks_topic_cannot_be_shared_with_another_output():
+    with pytest.raises(ValueError, match="leaks and alerts are both"):
+        Topics(leaks="streamd.alerts")
 
 
 def test_the_brokers_reason_for_refusing_is_passed_on(apache):

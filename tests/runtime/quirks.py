@@ -8,6 +8,7 @@ import numpy as np
 from streamd import daemon
 from streamd.commands import Accept
 from streamd.engine import Engine
+from streamd.messages import Leak, instant
 from streamd.offline.simulator import HOUR_MS
 from streamd.runtime import processor as processing
 from streamd.runtime.pending_commands import PendingCommands
@@ -73,3 +74,23 @@ def choke_on_666():
 def an_hour_later():
     clock = time.time_ns
     time.time_ns = lambda: clock() + HOUR_MS * 1_000_000
+
+
+def entry(sensor, id, seq, status="running"):
+    at = instant(seq)
+    return Leak(
+        **{"id": id, "seq": seq, "sensor": sensor, "status": status, "at": at, "started_at": at},
+        **{"unit": "L/s", "flow": 1.0, "lost_m3": 0.0, "summary": f"{sensor} leaks"},
+    )
+
+
+def list_what_is_read():
+    """Each reading is a message of its meter's one entry, which a flow of 0 ends."""
+    process = Engine.process
+
+    def listing(engine, batch):
+        rows = zip(batch.meter.tolist(), batch.ts.tolist(), batch.value.tolist(), strict=True)
+        made = [entry(batch.names[m], "1", ts, "running" if q else "repaired") for m, ts, q in rows]
+        return process(engine, batch) + made
+
+    Engine.process = listing

@@ -2,7 +2,7 @@
 
 from streamd.commands import Accept, Forget, Mute, Unmute
 from streamd.messages import instant
-from streamd.runtime import pending_commands as inboxes
+from streamd.runtime import pending_commands
 from streamd.runtime.control import Import
 from streamd.runtime.pending_commands import PendingCommands
 
@@ -52,7 +52,7 @@ def test_an_import_can_be_left_for_the_next_turn():
 
 
 def test_past_the_limit_the_oldest_meter_gives_way(monkeypatch, caplog):
-    monkeypatch.setattr(inboxes, "MOST_METERS", 2)
+    monkeypatch.setattr(pending_commands, "MOST_METERS", 2)
     pending = holding(*((Import(name, [0], sent_ms=0), 0) for name in "abc"))
     assert {key for key, queue in pending.changes() if queue} == {"waiting/b", "waiting/c"}
     assert [record.sensor for record in caplog.records] == ["a"]

@@ -5,14 +5,13 @@ from typing import Any, Literal, NamedTuple
 
 from aiokafka import AIOKafkaClient
 
-from streamd.admin.check import acls
-from streamd.admin.check.acls import Right
 from streamd.admin.check.readings import sample
 from streamd.config import Settings
 from streamd.config.base import DAY
 from streamd.errors import StreamdError
 from streamd.forecast import registry
-from streamd.kafka import client, topics
+from streamd.kafka import acls, client, topics
+from streamd.kafka.acls import Right
 from streamd.messages import STREAMS
 
 RECORD_BYTES = 1_000_000
@@ -23,6 +22,8 @@ RIGHTS: dict[str, Right] = {
     "control": Right.Read | Right.Write,
     "state": Right.Read | Right.Write | Right.DescribeConfigs,
     "weather": Right.Read,
+    "zones": Right.Read | Right.Write,
+    "leaks": Right.Read | Right.Write,
 }
 """What the daemon does with each topic."""
 
@@ -47,7 +48,7 @@ async def findings(settings: Settings) -> AsyncIterator[Verdict]:
             counts = await topics.partition_counts(admin)
             for role, name in topics.named(settings).items():
                 for finding in await _topic(admin, settings, role, counts, rights[name]):
-                    yield finding
+                    yield finding if role in topics.NEEDED else _bearable(finding)
         readings = settings.topics.readings
         if readings in counts and Right.Read in rights[readings]:
             summary, faults = await sample(settings)
@@ -86,7 +87,14 @@ async def _rights(settings: Settings) -> tuple[dict[str, Right], list[str]]:
             denials.append(f"group {group}: this user lacks the Read ACL")
         if not await acls.may_transact(link, f"{state}-0-journal"):
             denials.append(f"transactional ids beginning {state}: this user lacks the Write ACL")
-        return await acls.topic_rights(link, set(topics.named(settings).values())), denials
+        access = await acls.topic_access(link, set(topics.named(settings).values()))
+        return {name: found.rights for name, found in access.items()}, denials
+
+
+def _bearable(finding: Verdict) -> Verdict:
+    if finding.level != "error":
+        return finding
+    return Verdict("warning", f"{finding.text}. The daemon runs, but `streamd leaks` needs it")
 
 
 async def _topic(
@@ -94,8 +102,7 @@ async def _topic(
 ) -> list[Verdict]:
     name = getattr(settings.topics, role)
     if lacking := RIGHTS[role] & ~rights:
-        words = ", ".join(str(right.name) for right in lacking)
-        return [Verdict("error", f"topic {name}: this user lacks the ACL for {words}")]
+        return [Verdict("error", acls.lack(name, lacking))]
     if name not in counts:
         try:
             await topics.create(admin, settings, {role: name}, counts, rehearse=True)
@@ -108,17 +115,19 @@ async def _topic(
     if role == "state" and counts[name] < needed:
         text = topics.too_few_partitions(settings, counts[name], needed)
         faults.append(Verdict("warning" if settings.kafka.create_topics else "error", text))
+    if role == "zones" and (fault := topics.too_many_partitions(settings, counts)):
+        faults.append(Verdict("error", fault))
     return faults or [Verdict("ok", f"topic {name}, with {counts[name]} partition(s)")]
 
 
 def _faults(role: str, name: str, config: dict[str, str]) -> Iterator[Verdict]:
     """`config` is empty where this user may not see it."""
     if fault := topics.policy_fault(role, name, config):
-        yield Verdict("error", fault)
+        yield Verdict("error" if role in topics.NEEDED else "warning", fault)
     if role != "readings" and int(config.get("max.message.bytes", RECORD_BYTES)) < RECORD_BYTES:
         yield Verdict("warning", f"topic {name}: raise max.message.bytes to {RECORD_BYTES:,}")
     retention_ms = int(config.get("retention.ms", -1))
-    if role == "readings" and 0 <= retention_ms < DAY * 1000:
+    if role in ("readings", "zones") and 0 <= retention_ms < DAY * 1000:
         text = "has a retention.ms under a day: readings are lost if streamd is down for longer"
         yield Verdict("warning", f"topic {name} {text}")
     if role == "control" and retention_ms >= 0:

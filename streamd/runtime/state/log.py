@@ -17,7 +17,15 @@ from streamd.config import Settings
 from streamd.errors import StateError
 from streamd.kafka.reader import Reader, place
 from streamd.kafka.writer import Record, Writer
-from streamd.runtime.state.schema import Checkpoint, Entry, Progress, Waiting, pack, unpack
+from streamd.runtime.state.schema import (
+    Checkpoint,
+    Entry,
+    Listing,
+    Progress,
+    Waiting,
+    pack,
+    unpack,
+)
 
 LOAD_BYTES = 8 << 20
 LOT_BYTES = 1 << 20
@@ -36,6 +44,7 @@ class StoredPartition:
     progress: Progress = field(default_factory=Progress)
     journal: list[Entry] = field(default_factory=list)
     waiting: dict[str, list[Waiting]] = field(default_factory=dict)
+    leaks: dict[str, Listing] = field(default_factory=dict)
     engine: dict[str, bytes] = field(default_factory=dict)
 
     @classmethod
@@ -62,6 +71,8 @@ class StoredPartition:
                 stored.engine[name] = value
             elif kind == "waiting":
                 stored.waiting[name] = unpack(key, value, list[Waiting])
+            elif kind == "leak":
+                stored.leaks[name] = unpack(key, value, Listing)
             elif kind not in ("checkpoint", "progress", "journal"):
                 raise StateError(f"the state is damaged: streamd did not write {key[:80]!r}")
         return stored

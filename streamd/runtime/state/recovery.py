@@ -11,6 +11,7 @@ from streamd.ingest.refusal import Refusal
 from streamd.messages import Rejected
 from streamd.runtime import faults
 from streamd.runtime.control import Import
+from streamd.runtime.leak_outbox import LeakOutbox
 from streamd.runtime.memory import settle
 from streamd.runtime.partition_session import PartitionSession
 from streamd.runtime.pending_commands import PendingCommands
@@ -42,7 +43,7 @@ async def recover(session: PartitionSession, suspects: range) -> Recovered:
     checkpoint, progress = stored.checkpoint, stored.progress
     offset = checkpoint.offset if checkpoint else 0
     progress.offset = max(progress.offset, offset)
-    publisher.progress = progress
+    publisher.progress, publisher.leaks = progress, LeakOutbox(stored.leaks)
     processor = Processor(session.settings, session.input, engine, offset, progress, suspects)
     pending = PendingCommands(stored.waiting)
 

@@ -7,6 +7,7 @@
 | `journal/<n>`    | `Entry`: what has happened since, other than readings   |
 | `progress`       | `Progress`: how far outputs have been published         |
 | `waiting/<name>` | `Waiting` list: actions and imports not yet carried out |
+| `leak/<key>`     | `Listing`: an entry that the leaks topic must have      |
 
 Values are msgpack arrays of the format's version and the record.
 """
@@ -67,6 +68,20 @@ class Progress(msgspec.Struct, kw_only=True):
     clocks: list[tuple[int, int]] = []
     """Offsets, each with the epoch ms by which readings before it were found to be future."""
     faults: list[Fault] = []
+    leaks_topic: str = ""
+    """The topic that has been sent every `Listing`, if one has."""
+    leaks_since_ms: int = 0
+    """When that was first so. A topic of the same name that was made later has missed them."""
+
+
+class Listing(msgspec.Struct):
+    """The newest message of an entry that is running, or whose end is yet to be sent."""
+
+    sensor: str
+    message: bytes
+    running: bool
+    sent: bool = False
+    """This or an earlier message of the entry has been sent."""
 
 
 class Silenced(msgspec.Struct, tag_field="action", tag="silenced"):

@@ -6,7 +6,7 @@ lacks the first and misreads the second, so both are declared here.
 
 from collections.abc import Collection
 from enum import IntFlag
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiokafka import errors
 from aiokafka.client import CoordinationType
@@ -29,19 +29,32 @@ class Right(IntFlag):
 EVERY_RIGHT = Right.Read | Right.Write | Right.DescribeConfigs
 
 
-async def topic_rights(link: Any, topics: Collection[str]) -> dict[str, Right]:
-    """This user's rights on each topic. Where the broker cannot tell, all are assumed."""
-    rights = dict.fromkeys(topics, EVERY_RIGHT)
+class Access(NamedTuple):
+    """Where the broker cannot tell, every right is assumed."""
+
+    rights: Right = EVERY_RIGHT
+    found: bool = False
+    """The topic is known to exist."""
+
+
+async def topic_access(link: Any, topics: Collection[str]) -> dict[str, Access]:
+    """What this user may do with each topic. Asking does not make a broker create one."""
+    access = dict.fromkeys(topics, Access())
     try:
         response = await link.send(link.get_random_node(), _Metadata(list(topics)))
     except NotImplementedError:
-        return rights
+        return access
     for topic in response.to_object()["topics"]:
         if topic["error_code"] == errors.TopicAuthorizationFailedError.errno:
-            rights[topic["name"]] = Right(0)
+            access[topic["name"]] = Access(Right(0))
         elif not topic["error_code"]:
-            rights[topic["name"]] = _rights(topic["operations"])
-    return rights
+            access[topic["name"]] = Access(_rights(topic["operations"]), found=True)
+    return access
+
+
+def lack(topic: str, rights: Right) -> str:
+    """Says that these rights are lacking."""
+    return f"topic {topic}: this user lacks the ACL for {', '.join(str(r.name) for r in rights)}"
 
 
 async def may_join(link: Any, group: str) -> bool:
