@@ -5,7 +5,7 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from aiokafka import AIOKafkaClient, TopicPartition
@@ -14,11 +14,11 @@ from aiokafka.errors import KafkaError
 from streamd import __version__, logs
 from streamd.config import Settings
 from streamd.engine import Engine, warm_up
-from streamd.engine.views import MeterDetail, MeterSummary
+from streamd.engine.views import MeterDetail, MeterSummary, ZoneStatus
 from streamd.kafka import client, topics
 from streamd.kafka.group import Group
 from streamd.kafka.reader import Reader
-from streamd.messages import Leak
+from streamd.messages import Alert, Leak
 from streamd.metrics import Metrics
 from streamd.runtime import control, memory
 from streamd.runtime.engine_executor import EngineExecutor
@@ -94,6 +94,15 @@ class Daemon:
 
     def fleet_leaks(self) -> list[Leak] | None:
         return self._instance.leaks_topic.running if self._instance else None
+
+    def networks(self) -> Mapping[str, Any]:
+        return {}
+
+    async def zones(self) -> list[ZoneStatus]:
+        return []
+
+    async def sensor_incidents(self) -> list[Alert]:
+        return []
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
