@@ -1,0 +1,121 @@
+"""Slow change: growth that no single day shows, and entries that fade away."""
+
+import numpy as np
+
+from streamd.detect.register.balance import DAY_MS, SMALLEST, WEEK, Balance
+from streamd.detect.register.nights import KEPT_DAYS
+from streamd.detect.register.quantiles import known, median, quantile
+
+LEAST_SHARE, NOISES = 0.07, 2.0
+"""The least growth that is listed: in mean flows, and in noises."""
+FOLLOW_DAYS, OPEN_DAYS = 3, 5
+"""Days at the present level that are needed to resize an entry, and to open one."""
+MOST_DAYS, ALL_DAYS = 0.4, 0.15
+"""Quantiles of the week: the first must show the growth, and the second half of it."""
+NIGHT_PER_SWING = 1.0
+"""The most that a season adds to the night, for each unit that it adds to the swing."""
+RESTLESS, NIGHT_PER_NOISE = 1.5, 2.0
+"""A leak is steady and the weather is not: noise beyond this many times the base's is a sign of a
+season, which may add this much to the night for each unit."""
+GROWING_DAYS = 14
+"""Growth that began this soon after a sudden leak is that leak, growing."""
+BACK_DAYS = 30
+"""Growth this soon after the slow entry was dismissed is that entry again."""
+FADED_SHARE = 0.1
+"""An entry is dismissed when the level has room for less than this share of it."""
+SLACK_SHARE = 0.05
+"""In mean flows, how far demand may sink below the base before an entry is thought too large."""
+
+
+def follow_growth(balance: Balance) -> None:
+    """Open, resize or dismiss entries, so that they add up to what the level shows."""
+    if known(balance.week) < FOLLOW_DAYS:
+        return
+    slow, season = balance.slow, _season(balance)
+    flow = balance.unlisted - season + (slow.flow if slow else 0.0)
+    if slow is None:
+        _open(balance, flow, season)
+    elif slow.status != "running":
+        return
+    elif flow < balance.least(SMALLEST):
+        why = "It rose and fell with demand" if season > slow.flow / 2 else "It has faded away"
+        balance.entries.dismiss(slow.id, f"{why}, with no repair seen", balance.at)
+    elif flow <= slow.flow or _may_grow(balance, flow - slow.flow):
+        balance.entries.revise(slow.id, flow, balance.at)
+    if balance.slow is None:
+        _fade(balance)
+
+
+def open_growth(balance: Balance, flow: float) -> str | None:
+    """The id of the new slow entry, unless a zone's pressures account for its flow."""
+    started_ms, lost_m3 = _past(balance, flow)
+    if balance.accounted_for(flow, started_ms):
+        return None
+    for entry in balance.own:
+        if entry.status == "running" and 0 <= started_ms - entry.rose_ms <= GROWING_DAYS * DAY_MS:
+            entry.slow, balance.base.newest = True, ""
+            balance.entries.revise(entry.id, entry.flow + flow, balance.at)
+            return entry.id
+    for entry in reversed(balance.ended_within(BACK_DAYS, slow=True)):
+        if entry.status == "dismissed" or entry.flow < 2 * flow:
+            balance.entries.reopen(entry.id, flow, started_ms, balance.at)
+            return entry.id
+    return balance.entries.open(flow, started_ms, balance.at, slow=True, lost_m3=lost_m3)
+
+
+def growth(balance: Balance) -> float:
+    """The unlisted flow that no season explains."""
+    return balance.unlisted - _season(balance)
+
+
+def _season(balance: Balance) -> float:
+    """The most that customers may have added to the level since the base."""
+    base, levels = balance.base, balance.levels
+    swung = balance.demand(median(levels.swing[-WEEK:]) - base.swing, NIGHT_PER_SWING)
+    return swung + NIGHT_PER_NOISE * max(levels.noise - RESTLESS * base.noise, 0.0)
+
+
+def _open(balance: Balance, flow: float, season: float) -> None:
+    week, least = balance.week, balance.least(LEAST_SHARE, NOISES)
+    if flow > least and known(week) >= OPEN_DAYS:
+        normal = balance.expected + season
+        if (
+            quantile(week, MOST_DAYS) - normal > least
+            and quantile(week, ALL_DAYS) - normal > flow / 2
+        ):
+            open_growth(balance, flow)
+
+
+def _may_grow(balance: Balance, by: float) -> bool:
+    """A zone's pressures are asked, but not about noise, which would creep into the base."""
+    if not balance.has_witness:
+        return True
+    week_ago = balance.at - WEEK * DAY_MS
+    return by > balance.least(SMALLEST) and not balance.accounted_for(by, week_ago)
+
+
+def _fade(balance: Balance) -> None:
+    """Cut the newest entry down to what the level has room for."""
+    running = [entry for entry in balance.own if entry.status == "running"]
+    if not running or (short := -balance.unlisted) <= 0:
+        return
+    entry, slack = running[-1], SLACK_SHARE * balance.nights.mean
+    if entry.flow - short < FADED_SHARE * entry.flow:
+        balance.entries.dismiss(entry.id, "It has faded away, with no repair seen", balance.at)
+    elif short > slack:
+        balance.entries.revise(entry.id, entry.flow - (short - slack), balance.at)
+
+
+def _past(balance: Balance, flow: float) -> tuple[int, float]:
+    """When growth to this flow began, and the m3 that it has lost.
+
+    It began on the day from which the level has stood furthest above a quarter of it.
+    """
+    nights, base = balance.nights, balance.base
+    days = min(max(nights.last - max(base.changed, base.raised) + 1, 1), KEPT_DAYS)
+    level = (nights.night + balance.levels.share * nights.swing)[: -days - 1 : -1]
+    lost = np.minimum(level - median(level[:WEEK].astype(np.float64)) + flow, flow)
+    days = int(np.nancumsum(lost - flow / 4).argmax()) + 1
+    mean = max(float(np.nanmean(lost[:days])), 0.0) if known(lost[:days]) else flow
+    started_ms = nights.start_ms(nights.last + 1 - days)
+    return started_ms, balance.entries.volume(mean, balance.at - started_ms)
