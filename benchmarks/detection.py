@@ -26,6 +26,9 @@ from streamd.series.resample.whole import Series
 SHARES = (0.1, 0.2, 0.5)
 """Of the meter's mean flow."""
 LEARNING_DAYS, LEAK_EVERY_DAYS, LEAK_DAYS, JITTER_DAYS = 56, 14, 2, 5
+DOUBLED_HOURS, DOUBLED_EVERY_DAYS = 3, 9
+"""Far enough apart not to be learned as a routine."""
+PROMPT_MINUTES = 10
 
 
 class Trial:
@@ -54,9 +57,7 @@ class Trial:
         """For each leak added, the minutes until it was caught and the error of its size."""
         flow, day = self.series.flow.copy(), self.per_day
         size = share * np.nanmean(flow)
-        starts = np.arange(self.scored, len(flow) - 8 * day, LEAK_EVERY_DAYS * day)
-        starts += rng.integers(JITTER_DAYS * day, size=len(starts))
-        starts = [start for start in starts if np.isnan(flow[start : start + day]).mean() < 0.1]
+        starts = self._starts(LEAK_EVERY_DAYS, day, rng)
         for start in starts:
             flow[start : start + LEAK_DAYS * day] += size
         incidents, results = self.incidents(flow), []
@@ -65,6 +66,23 @@ class Trial:
             slots, excess = min(hits, default=(np.inf, np.nan))
             results.append((slots * 1440 / day, abs(excess / size - 1)))
         return results
+
+    def doublings(self, rng: np.random.Generator) -> list[bool]:
+        """For each time that flow is doubled, whether it was raised promptly or by two readings."""
+        flow, length = self.series.flow.copy(), DOUBLED_HOURS * self.per_day // 24
+        starts = self._starts(DOUBLED_EVERY_DAYS, length, rng)
+        for start in starts:
+            flow[start : start + length] *= 2
+        opened = [at for at, *_ in self.incidents(flow)]
+        prompt = max(PROMPT_MINUTES * self.per_day // 1440, 1)
+        return [any(start <= at <= start + prompt for at in opened) for start in starts]
+
+    def _starts(self, every_days: int, seen: int, rng: np.random.Generator) -> list[int]:
+        """Random times about so far apart, after which `seen` slots are nearly all there."""
+        flow, day = self.series.flow, self.per_day
+        starts = np.arange(self.scored, len(flow) - 8 * day, every_days * day)
+        starts += rng.integers(JITTER_DAYS * day, size=len(starts))
+        return [start for start in starts if np.isnan(flow[start : start + seen]).mean() < 0.1]
 
 
 @reads_files
@@ -75,7 +93,7 @@ def main(
 ) -> None:
     whole = read_whole(inputs.open({"defaults.sensitivity": sensitivity}))
     count = months = days_open = days = 0.0
-    results = defaultdict(list)
+    results, doubled = defaultdict(list), []
     for name in tracked(list(whole.series), "Adding leaks"):
         trial = Trial(name, whole.series[name], whole.settings)
         untouched, scored = trial.incidents(trial.series.flow), trial.series.flow[trial.scored :]
@@ -87,6 +105,8 @@ def main(
             results[SHARES[share]] += trial.leaks(
                 SHARES[share], np.random.default_rng([seed, share])
             )
+        for seed in range(seeds):
+            doubled += trial.doublings(np.random.default_rng(seed))
     if not all(results.values()):
         raise StreamdError("no meter has the ten weeks of readings that this needs")
     print(f"untouched: {count / months:.2f} incidents a meter-month, open {days_open / days:.1%}")
@@ -96,6 +116,7 @@ def main(
             f"{len(found)} leaks of {share:.0%}: {np.isfinite(minutes).mean():.2f} caught, "
             f"median {np.median(minutes):.0f} min, size off by {np.nanmedian(errors):.0%}"
         )
+    print(f"{len(doubled)} doublings: {np.mean(doubled):.2f} raised at once")
 
 
 if __name__ == "__main__":
