@@ -4,11 +4,16 @@ import math
 
 from streamd.config.base import DAY, HOUR, MINUTE
 
+MOST_DECIMALS = 6
+"""Enough for a drip in m3/s."""
+
 
 def amount(value: float, unit: str) -> str:
     """Three significant digits, never with an exponent."""
     size = abs(value)
-    decimals = min(max(2 - math.floor(math.log10(size)), 0), 6) if 0 < size < math.inf else 0
+    decimals = (
+        min(max(2 - math.floor(math.log10(size)), 0), MOST_DECIMALS) if 0 < size < math.inf else 0
+    )
     return f"{value:,.{decimals}f} {unit}"
 
 

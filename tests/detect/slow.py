@@ -116,19 +116,19 @@ class SlowShift:
     def look(self, expected):
         least = shift.LEAST_RISE * self.mean_flow
         if self.found:
-            least = max(shift.FURTHER_RISE * self.mean_flow, self.found.size)
+            least = max(least, self.found.size)
         score, sign, length = max(self.scores(least), default=(0, 0, 0))
         if score <= 1 or (sign < 0 and self.found):
             return
         day = 24 * self.per_hour
         offset = windows.DAY_BEFORE_PRIOR * self.mean(length, length + day, True)
         sizes = {
-            k: sign * (self.mean(0, k, False) - offset) for k in range(2, min(3 * length, day) + 1)
+            k: sign * (self.mean(0, k, False) - offset)
+            for k in range(2, min(shift.LOOK_BACK * length, day) + 1)
         }
         length = max(sizes, key=lambda k: sizes[k] * abs(sizes[k]) * self.weight(k))
         size = sizes[length]
-        low = max(shift.LOW_OF_MEAN * self.mean_flow, shift.LOW_OF_EXPECTED * expected)
-        is_low = size >= min(low, shift.OUTAGE * expected)
+        is_low = size >= shift.LOW * expected
         is_low &= self.ticks[self.now].error <= -size / 2
         if size > shift.LEAST_RISE / 2 * self.mean_flow if sign > 0 else is_low:
             self.begin(sign, length, size, self.weight(length), offset)
@@ -150,18 +150,17 @@ class SlowShift:
         found, tick = self.found, self.ticks[self.now]
         size, seen = found.size, found.sign * (tick.error - found.offset)
         tick.explained, tick.counts = size, found.sign > 0
-        gone = (size if found.sign > 0 else min(size, shift.LOW_OF_EXPECTED * expected)) / 2
-        sd, most = shift.SD_PER_ERROR * tick.usual, shift.EBB_CLIP
+        gone = (size if found.sign > 0 else min(size, shift.LOW * expected)) / 2
         found.ebb_since = found.ebb_since if found.ebb else self.now
-        evidence = np.clip((gone - seen) / sd, -most, most) * min(2 * gone / sd, most)
+        evidence = np.clip(gone - seen, -2 * gone, 2 * gone) * 2 * gone / tick.usual**2
         found.ebb = max(found.ebb + evidence / self.per_hour, 0)
 
         found.weight *= 1 - 1 / (shift.SIZE_MEMORY_HOURS * self.per_hour)
         found.weight += tick.usual**-2
-        reach = 4 * tick.usual + size / 2
+        reach = shift.REACH_ERRORS * tick.usual + size / 2
         move = np.clip(seen - size, -reach, reach)
         if found.ebb and seen <= size:
-            move = shift.EBB_GAIN * max(seen - size, -4 * tick.usual)
+            move = shift.EBB_GAIN * max(seen - size, -shift.REACH_ERRORS * tick.usual)
         found.size += move * tick.usual**-2 / found.weight
         found.total += seen
 

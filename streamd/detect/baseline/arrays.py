@@ -4,6 +4,9 @@ import numpy as np
 
 from streamd.jit import Array, kernel
 
+NO_FLOW = 1e-9
+"""Less than any meter reads, in any unit. It stands in for zero as a divisor."""
+
 
 @kernel
 def smooth(values: Array, radius: int) -> Array:

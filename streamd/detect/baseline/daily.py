@@ -17,10 +17,10 @@ from streamd.series.level import LevelChange
 
 FIRST_DAYS = 6
 """Days to learn before anything is raised: enough to have seen both kinds of day."""
-YOUTH = 21.0
-"""After n days, thresholds are still 1 + YOUTH / n**1.5 times too wide, for what is not known."""
-HOLIDAY_WIDENING, ODD_DAY_WIDENING = 1.5, 1.2
-"""Thresholds on a holiday, and on a day beside one or just after a clock change."""
+YOUTH, YOUTH_POWER = 21.0, 1.5
+"""After n days, thresholds are 1 + YOUTH / n**YOUTH_POWER times too wide, for what is not known."""
+ODD_DAY_WIDENING = 1.3
+"""Times the thresholds on a holiday, a day beside one, or just after a clock change."""
 BRIEF_HOURS = 6
 """A rise that ends this soon may be a habit, and is learned like any other error."""
 DRAW_ERRORS = 2.0
@@ -59,7 +59,7 @@ class Baseline:
     @property
     def youth(self) -> float:
         """Times their final width that thresholds should be; infinite for none."""
-        return 1 + YOUTH / self.days**1.5 if self.days >= FIRST_DAYS else math.inf
+        return 1 + YOUTH / self.days**YOUTH_POWER if self.days >= FIRST_DAYS else math.inf
 
     @property
     def odd_day(self) -> bool:
@@ -78,8 +78,7 @@ class Baseline:
         records = self.lives()["baseline"]
         _plan(records, day.first_slot, day.clock_index, flow, self.expected.usual_error, leeway)
         records["odd_day"] = other is not None
-        widening = HOLIDAY_WIDENING if day.holiday else 1 if other is None else ODD_DAY_WIDENING
-        self.widening = widening / self.settings.sensitivity
+        self.widening = (1 if other is None else ODD_DAY_WIDENING) / self.settings.sensitivity
 
     def close_day(self, day: LocalDay) -> None:
         records, self.moved_hours = self.lives()["baseline"], None
@@ -121,7 +120,7 @@ class Baseline:
         if hours := _clock_change(self.calendar, day):
             return np.roll(flow, hours * self.ticks_per_hour)
         if day.holiday:
-            return self.expected.flow(day.date.weekday())
+            return self.expected.flow(day.usual_weekday)
         if self.calendar.after(day, -1).holiday or self.calendar.after(day).holiday:
             return self.expected.flow(SUNDAY)
         return None

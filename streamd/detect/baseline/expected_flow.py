@@ -9,30 +9,33 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streamd.detect.baseline.arrays import blend, known_mean, smooth
+from streamd.detect.baseline.arrays import NO_FLOW, blend, known_mean, smooth
 from streamd.jit import Array, kernel, part
 from streamd.series.calendar import SATURDAY, LocalDay
 from streamd.series.level import LevelChange
 
-# Gains are shares of a day's error. Each starts as a plain running mean.
-LEVEL_GAIN = 0.3
-SHAPE_GAIN = 0.12
-ERROR_GAIN = 0.06
+LEVEL_GAIN, SHAPE_GAIN, ERROR_GAIN = 0.3, 0.12, 0.06
+"""Shares of a day's error. Weather moves the level in days, and habits take weeks to change.
+Each starts as a plain running mean."""
+ROUGH_DAYS = 3
+"""Until so many days are learned, the usual error is too rough to clip or weigh by."""
+WEEK = 7
 WEEKDAY_SHARE = 0.5
-"""A weekday's own shape counts for this much once seen three times; its day type's for the rest."""
+"""A weekday's own shape counts for this much, as it is seen seldom; its type's for the rest."""
 CARRY_OVER = 0.4
 """Share of yesterday's error of shape that is expected again, as irrigation goes on for days."""
 CLIP_ERRORS = 3.0
+"""In usual errors, the most that one tick may teach: an event is no habit."""
+SMOOTHING_MINUTES = 10
+"""Either side. Habits are no more punctual than this."""
 SMALLEST_ERROR = 0.003
 """Share of mean flow. No meter is trusted to be more regular than this."""
-LEAST_COVER = 0.3
-"""Share of a day that must be there to learn from it."""
 FIRST_COVER = 0.8
 FIRST_TRIES = 3
 """The first day must be nearly whole, as it is taken as it is, unless so many have not been."""
-SHIFT_FIT = {True: 0.8, False: 0.56}
-"""How much of the error may remain, an hour earlier or later, for the shapes to move by that hour:
-at a clock change, and on any other day. Timers, and loggers, do not all change with the clocks."""
+CLOCK_FIT = 0.8
+"""Share of the error that may remain, an hour earlier or later, for the shapes to move by that
+hour at a clock change. Timers, and loggers, do not all change with the clocks."""
 
 
 @dataclass
@@ -43,7 +46,7 @@ class ExpectedFlow:
     days: int = 0
     tries: int = 0
     level: float = 0.0
-    weekday_days: list[int] = field(default_factory=lambda: [0] * 7)
+    weekday_days: list[int] = field(default_factory=lambda: [0] * WEEK)
     weekdays: Array = field(init=False)
     types: Array = field(init=False)
     """The shapes of working days and of the others."""
@@ -52,7 +55,7 @@ class ExpectedFlow:
 
     def __post_init__(self) -> None:
         width = 24 * self.ticks_per_hour
-        self.weekdays, self.types = np.zeros((7, width)), np.zeros((2, width))
+        self.weekdays, self.types = np.zeros((WEEK, width)), np.zeros((2, width))
         self.usual_error, self.carried = np.zeros(width), np.zeros(width)
 
     def flow(self, weekday: int) -> Array:
@@ -63,19 +66,20 @@ class ExpectedFlow:
         known = ~np.isnan(error)
         cover = np.count_nonzero(known) / len(error)
         self.tries += 1
-        if cover < (LEAST_COVER if self.days or self.tries > FIRST_TRIES else FIRST_COVER):
+        if not cover or (cover < FIRST_COVER and not self.days and self.tries <= FIRST_TRIES):
             self.carried.fill(0)
             return None
         if not self.days:
             places = np.arange(len(error))
             error = np.interp(places, places[known], error[known], period=len(error))
         moved = 0
-        if self.days >= 7 and cover > FIRST_COVER and not day.holiday:
-            moved, error = self._follow_clock(day, error, clocks_changed)
+        if clocks_changed and self.days >= WEEK and cover > FIRST_COVER and not day.holiday:
+            moved, error = self._follow_clock(day, error)
         usual = np.maximum(self.usual_error, least_error(abs(self.level)))
         if self.days:
             error = _learn_usual(self.usual_error, error, usual, self.days)
-        self._learn_flow(day, smooth(error, self.ticks_per_hour // 6) + self.carried, usual)
+        error = smooth(error, SMOOTHING_MINUTES * self.ticks_per_hour // 60)
+        self._learn_flow(day, error + self.carried, usual)
         self.days += 1
         return moved
 
@@ -85,25 +89,25 @@ class ExpectedFlow:
             shape *= change.ratio
 
     def _learn_flow(self, day: LocalDay, error: Array, usual: Array) -> None:
-        rise = _rise(error, usual) if self.days > 3 else known_mean(error)
+        rise = _rise(error, usual) if self.days > ROUGH_DAYS else known_mean(error)
         weekday, kind = day.weekday, int(not day.working)
         seen = self._shape(weekday) + error
         if not self.weekday_days[weekday]:
             self.weekdays[weekday] = self.types[kind] = self._shape(weekday)
         blend(self.types[kind], seen - rise, max(SHAPE_GAIN, 1 / (self._type_days(kind) + 1)))
         # A weekday keeps its own level too, once there is a week to compare it with.
-        own = seen if self.days > 7 else seen - rise
+        own = seen if self.days > WEEK else seen - rise
         blend(self.weekdays[weekday], own, max(SHAPE_GAIN, 1 / (self.weekday_days[weekday] + 1)))
         gain = max(LEVEL_GAIN, 1 / (self.days + 1))
-        self.level += rise * (gain / 2 if day.holiday and self.days > 7 else gain)
+        self.level += rise * (gain / 2 if day.holiday and self.days > WEEK else gain)
         self.weekday_days[weekday] += 1
         self.carried.fill(0)
-        if self.days > 3:
+        if self.days > ROUGH_DAYS:
             blend(self.carried, smooth(error - rise, self.ticks_per_hour), CARRY_OVER)
 
-    def _follow_clock(self, day: LocalDay, error: Array, clocks_changed: bool) -> tuple[int, Array]:
+    def _follow_clock(self, day: LocalDay, error: Array) -> tuple[int, Array]:
         expected = self.flow(day.weekday)
-        if hours := _better_hour(expected, error, SHIFT_FIT[clocks_changed]):
+        if hours := _better_hour(expected, error):
             ticks = hours * self.ticks_per_hour
             error = error + (expected - np.roll(expected, ticks))
             for shape in (self.weekdays, self.types, self.usual_error, self.carried):
@@ -113,7 +117,7 @@ class ExpectedFlow:
     def _shape(self, weekday: int) -> Array:
         kind = int(weekday >= SATURDAY)
         typical = self.types[kind if self._type_days(kind) else 1 - kind]
-        share = WEEKDAY_SHARE * min(self.weekday_days[weekday] / 3, 1)
+        share = WEEKDAY_SHARE * min(self.weekday_days[weekday] / ROUGH_DAYS, 1)
         return typical + share * (self.weekdays[weekday] - typical)
 
     def _type_days(self, kind: int) -> int:
@@ -122,7 +126,7 @@ class ExpectedFlow:
 
 @part
 def least_error(mean_flow: float) -> float:
-    return max(SMALLEST_ERROR * mean_flow, 1e-9)
+    return max(SMALLEST_ERROR * mean_flow, NO_FLOW)
 
 
 @kernel
@@ -130,7 +134,7 @@ def _learn_usual(learned: Array, error: Array, usual: Array, days: int) -> Array
     """Move the usual errors towards a day's. Returns those, clipped once `usual` is known."""
     clipped, spread = np.empty(len(error)), np.empty(len(error))
     for i in range(len(error)):
-        wild = days >= 3 and abs(error[i]) > CLIP_ERRORS * usual[i]
+        wild = days >= ROUGH_DAYS and abs(error[i]) > CLIP_ERRORS * usual[i]
         spread[i] = CLIP_ERRORS * usual[i] if wild else abs(error[i])
         clipped[i] = math.copysign(spread[i], error[i])
     spread = smooth(spread, len(error) // 24 // 2)
@@ -154,8 +158,8 @@ def _rise(error: Array, usual: Array) -> float:
 
 
 @kernel
-def _better_hour(expected: Array, error: Array, fit: float) -> int:
-    """1 or -1 if `expected`, an hour later or earlier, leaves under this share of the misfit."""
+def _better_hour(expected: Array, error: Array) -> int:
+    """1 or -1 if `expected`, an hour later or earlier, leaves under `CLOCK_FIT` of the misfit."""
     width = len(error)
     smoothed, left = smooth(error, width // 24 // 2), np.empty(width)
     bar = 0.0
@@ -167,7 +171,7 @@ def _better_hour(expected: Array, error: Array, fit: float) -> int:
         for i in range(width):
             left[i] = abs(left[i] - mean)
         if hours == 0:
-            bar = fit * known_mean(left)
+            bar = CLOCK_FIT * known_mean(left)
         elif known_mean(left) < bar:
             return hours
     return 0

@@ -14,10 +14,11 @@ from streamd.series.gaps.combined import runs
 
 REPEATS = (*combinations((7, 14, 21), 2), (1, 2, 3))
 """Sets of days ago that make a routine."""
-KEPT_DAYS = 21
+KEPT_DAYS = max(map(max, REPEATS))
 MARGIN = 1.25
-"""Times the largest of the draws."""
+"""Times the largest of the draws, as no two are quite the same."""
 SLACK_MINUTES = 30
+"""How much earlier or later a draw may come, as a float valve keeps no clock."""
 
 
 @dataclass

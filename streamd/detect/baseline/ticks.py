@@ -11,12 +11,16 @@ from streamd.config import MeterSettings
 from streamd.config.base import HOUR, MINUTE
 from streamd.jit import Array, Record, part
 
+SLOTS_PER_TICK = {MINUTE: 5, 2 * MINUTE: 3, 3 * MINUTE: 2}
+"""By step. Shorter ticks would cost more, and show the windows only more noise."""
+KEPT_HOURS = 36
+"""The longest window, and the day before it."""
 MOST_A_DAY = 27 * 15
 """Ticks of four minutes in the longest day."""
-RING = 544
-"""Ticks of four minutes in the longest window and the day before it, and a few more."""
+RING = KEPT_HOURS * 15 + 4
+"""Ticks of four minutes in that time, and a few more."""
 CLIP_ERRORS = 5.0
-"""Long windows take errors only up to this many times their usual size."""
+"""Long windows take errors only up to this many times their usual size, or spikes would do."""
 
 RECORD = np.dtype(
     [
@@ -57,7 +61,7 @@ SUMS = np.dtype([("raw", "f8"), ("clipped", "f8"), ("weight", "f8"), ("count", "
 
 
 def slots_per_tick(settings: MeterSettings) -> int:
-    return {MINUTE: 5, 2 * MINUTE: 3, 3 * MINUTE: 2}.get(settings.step, 1)
+    return SLOTS_PER_TICK.get(settings.step, 1)
 
 
 def per_hour(settings: MeterSettings) -> int:
@@ -131,7 +135,7 @@ def sum_back(own: Record, sums: Array) -> None:
     """Fill `sums` for the last day and a half. Errors weigh by their inverse usual square."""
     raw = clipped = weight = count = 0.0
     here = own.tick % RING
-    for k in range(36 * own.ticks_per_hour + 1):
+    for k in range(KEPT_HOURS * own.ticks_per_hour + 1):
         total = sums[k]
         total.raw, total.clipped, total.weight, total.count = raw, clipped, weight, count
         inverse = np.float64(own.inverse[here])

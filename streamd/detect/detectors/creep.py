@@ -18,15 +18,13 @@ NIGHTS = 7
 FLOOR_NIGHTS = 21
 """The floor is the lowest median of this many, so that one odd week does not set it."""
 REPAIR_NIGHTS = 2
-"""Low nights in a row that show a repair."""
-OF_MEAN, OF_FLOOR, NOISES = 0.1, 0.3, 8.0
-"""The least rise: as shares of mean flow and of the lowest night flow, and in nightly errors."""
+"""Low nights in a row that show a repair. One may be chance."""
+OF_MEAN, NOISES = 0.1, 8.0
+"""The least rise: as a share of mean flow and in nightly errors. Seasons give smaller ones."""
 DAY_RISE = 1.5
 """Times the night's rise that mean flow may rise before demand is the likelier cause."""
 NOISE_GAIN = 0.05
-"""Share of a night's error that the usual one takes up."""
-NOISE_CLIP = 3.0
-"""In usual errors, the most that one night may count for."""
+"""Share of a night's error that the usual one takes up: it remembers about three weeks."""
 FLOOR_DRIFT = 0.002
 """Share of a rise that becomes normal each day, so that years of growth add up to no leak."""
 
@@ -101,7 +99,6 @@ class Creep(Detector):
         if own["kept"]:
             count = own["noise_nights"] = int(own["noise_nights"]) + 1
             error, noise = abs(night - self._median("nights", NIGHTS)), float(own["noise"])
-            error = min(error, NOISE_CLIP * noise) if count > NIGHTS and noise else error
             own["noise"] = noise + max(NOISE_GAIN, 1 / count) * (error - noise)
         for days, newest in ((own["nights"], night), (own["means"], mean)):
             days[:-1], days[-1] = days[1:], newest
@@ -117,7 +114,7 @@ class Creep(Detector):
             own["start"], own["lost"] = first_slot, 0.0
         own["lost"] += rise
         floor = own["floor"] = own["floor"] + FLOOR_DRIFT * rise
-        least = max(OF_MEAN * abs(own["floor_mean"]), OF_FLOOR * floor, NOISES * own["noise"])
+        least = max(OF_MEAN * abs(own["floor_mean"]), NOISES * own["noise"])
         least /= self.settings.sensitivity
         if own["open"]:
             own["days_open"] += 1

@@ -24,7 +24,7 @@ LEAST_HOURS = 12
 INTERMITTENT_SHARE = 0.25
 """A meter at zero for this share of the time has draws, not a profile."""
 SHARE_GAIN = 0.2
-"""How far a day moves that share."""
+"""How far a day moves that share, so that one idle day does not."""
 
 
 @part

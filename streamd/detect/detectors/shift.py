@@ -8,6 +8,7 @@ import math
 
 from streamd.config.base import HOUR
 from streamd.detect.baseline import ticks
+from streamd.detect.baseline.arrays import NO_FLOW
 from streamd.detect.baseline.daily import BRIEF_HOURS
 from streamd.detect.baseline.ticks import RING
 from streamd.detect.detectors.base import (
@@ -29,13 +30,11 @@ from streamd.series.level import LevelChange
 
 LEAST_RISE = 0.07
 """Share of mean flow. Ordinary demand moves by less than this too often."""
-FURTHER_RISE = 0.25
-"""The least shift, as a share of mean flow, that counts on top of an open one."""
 BURST, CRITICAL = 0.25, 0.35
 """A shift of this share of mean flow, or twice this share of the flow expected now. Half of
 `BURST` will do for one that shows within the hour; any other rise is a `leak`."""
-LOW_OF_MEAN, LOW_OF_EXPECTED, OUTAGE = 0.25, 0.4, 0.75
-"""A fall must reach both of the first two shares, or the last share of expected flow."""
+LOW, OUTAGE = 0.4, 0.75
+"""Shares of expected flow: a fall that weather does not give, and one that leaves taps dry."""
 REPAIR_SHARES = (0.4, 1.5)
 """A fall between these shares of the absorbed leakage is taken for its repair."""
 REPAIR_S = 12 * HOUR
@@ -43,16 +42,16 @@ REPAIR_S = 12 * HOUR
 
 SIZE_MEMORY_HOURS = 24
 """The size is a weighted mean over about this long, so that it always has a night in it."""
-EBB_LIMIT = 8.0
-"""Log-likelihood ratio, counting an hour as one observation, at which a shift has ended."""
-EBB_CLIP = 6.0
-"""In standard deviations, the most that one tick may count for."""
+REACH_ERRORS = 4.0
+"""In usual errors, how far one tick may pull the size, so that a spike does not set it."""
+LOOK_BACK = 3
+"""Times its window's length that a shift may have run unseen."""
+EBB_LIMIT = 10.0
+"""Evidence at which a shift has ended: a log-likelihood ratio of 6.4, at an observation an hour."""
 EBB_MINUTES = 30
-"""The least time for which flow must have been back."""
+"""The least time for which flow must have been back: longer than a logger's dip."""
 EBB_GAIN = 0.3
 """How much a tick still counts towards the size, while the shift may be ending."""
-SD_PER_ERROR = 1.25
-"""A normal distribution's standard deviation over its mean absolute error."""
 
 
 @part
@@ -79,8 +78,7 @@ def _see_tick(own: Record, baseline: Record, sums: Array) -> None:
     if own.open and own.sign < 0:
         return
     ticks.sum_back(baseline, sums)
-    mean = baseline.mean_flow
-    least = max(FURTHER_RISE * mean, own.size) if own.open else LEAST_RISE * mean
+    least = max(LEAST_RISE * baseline.mean_flow, own.size if own.open else 0)
     found = windows.test(own.windows, baseline, sums, least, not own.open)
     if found > 0 or (found < 0 and not own.open):
         _begin(own, baseline, sums, found)
@@ -103,7 +101,7 @@ def _begin(own: Record, baseline: Record, sums: Array, found: int) -> None:
     sign, length, day = 1 if found > 0 else -1, abs(found), 24 * baseline.ticks_per_hour
     offset = windows.DAY_BEFORE_PRIOR * ticks.mean(sums, length, length + day, True)
     likeliest = -math.inf
-    for k in range(2, min(3 * length, day) + 1):
+    for k in range(2, min(LOOK_BACK * length, day) + 1):
         total = sign * (sums[k].raw - offset * sums[k].weight)
         if total * abs(total) / sums[k].weight > likeliest:
             likeliest, length = total * abs(total) / sums[k].weight, k
@@ -162,9 +160,8 @@ def _track(own: Record, baseline: Record) -> None:
     error = baseline.error[here] - own.offset
     baseline.explained[here] = ticks.within_leeway(baseline, today, error - own.sign * size)
     seen = own.sign * (error - baseline.explained[here])
-    bar = (size if own.sign > 0 else min(size, LOW_OF_EXPECTED * abs(baseline.expected[today]))) / 2
-    sd = SD_PER_ERROR * usual
-    evidence = min(max((bar - seen) / sd, -EBB_CLIP), EBB_CLIP) * min(2 * bar / sd, EBB_CLIP)
+    bar = (size if own.sign > 0 else min(size, LOW * abs(baseline.expected[today]))) / 2
+    evidence = min(max(bar - seen, -2 * bar), 2 * bar) * 2 * bar / (usual * usual)
     if own.ebb == 0:
         own.ebb_since = baseline.tick
     own.ebb = max(own.ebb + evidence / per_hour, 0.0)
@@ -172,10 +169,10 @@ def _track(own: Record, baseline: Record) -> None:
     weight = 1 / (usual * usual)
     own.weight += weight - own.weight / (SIZE_MEMORY_HOURS * per_hour)
     if own.ebb == 0 or seen > size:
-        reach = 4 * usual + size / 2
+        reach = REACH_ERRORS * usual + size / 2
         own.size += weight / own.weight * min(max(seen - size, -reach), reach)
     else:
-        own.size += EBB_GAIN * weight / own.weight * max(seen - size, -4 * usual)
+        own.size += EBB_GAIN * weight / own.weight * max(seen - size, -REACH_ERRORS * usual)
     if seen > bar:
         own.flow = baseline.tick_flow
     own.ticks += 1
@@ -207,7 +204,7 @@ def _is_low(baseline: Record, size: float) -> bool:
         return False
     if expected <= LEAST_RISE * mean:
         return size >= OUTAGE * mean
-    return size >= min(max(LOW_OF_MEAN * mean, LOW_OF_EXPECTED * expected), OUTAGE * expected)
+    return size >= LOW * expected
 
 
 @part
@@ -244,7 +241,7 @@ class Shift(Detector):
 
     def close_day(self, closed: ClosedDay) -> bool:
         if (hours := self.baseline.moved_hours) is not None:
-            calibration.learn(self._windows, float(self.baseline.record["mean_flow"]), hours)
+            calibration.learn(self._windows, hours)
         return False
 
     def finding(self, at: int) -> Finding:
@@ -252,7 +249,7 @@ class Shift(Detector):
         sign, start, size = int(own["sign"]), int(own["start"]), float(own["size"])
         observed, mean = float(own["flow"]), float(baseline["mean_flow"])
         expected = observed - sign * size
-        share = size / max(min(mean, 2 * abs(expected)), 1e-9)
+        share = size / max(min(mean, 2 * abs(expected)), NO_FLOW)
         slots = self.baseline.next_slot - start
         lasted = duration(slots * settings.step)
         volume = max(float(own["total"]), 0) * settings.slot_m3

@@ -2,28 +2,30 @@
 
 import numpy as np
 
-from streamd.detect.baseline.arrays import smooth
+from streamd.detect.baseline.arrays import NO_FLOW, smooth
 from streamd.detect.onset.windows import DAY_BEFORE_PRIOR, MOST, TAIL_DAYS
 from streamd.jit import Array, Record, kernel, part
 
 THRESHOLD = 2.6
-"""Times the usual daily maximum, for an hourly meter."""
+"""Times the usual daily maximum, for an hourly meter: under one false alert a month."""
 FINER_TICKS = 0.065
 """The threshold grows by this power of the ticks in an hour: each is another chance to err."""
 TAIL_QUANTILE = 0.75
-TAIL_PRIOR, TAIL_PRIOR_DAYS = 2.5, 3
+"""Of the daily maxima, the one that is usual. A higher one would learn from the leaks."""
+TAIL_PRIOR = 2.5
+"""In scales, the usual daily maximum of a meter that has not shown its own."""
+PRIOR_DAYS = 3.0
+"""Days of evidence that the priors are worth, so that a meter's first few do not settle all."""
 SCALE_GAIN = 0.08
-SMALLEST_SCALE = 0.002
-"""Share of mean flow."""
-FIT_PRIOR_DAYS, FIT_MEMORY = 3.0, 0.98
+"""Share of a day's shifts that their scale takes up, so that it follows the seasons."""
 
 
-def learn(records: Array, mean_flow: float, moved_hours: int) -> None:
+def learn(records: Array, moved_hours: int) -> None:
     """`records` is the windows' record as an array of one, which is quick to give a kernel."""
     if moved_hours:  # today's shifts were measured against a profile that was an hour out
         records["scale"] = np.roll(records["scale"], moved_hours, axis=-1)
     else:
-        _learn(records, mean_flow)
+        _learn(records)
 
 
 def open_day(records: Array, ticks_per_hour: int, widening: float) -> None:
@@ -35,17 +37,17 @@ def open_day(records: Array, ticks_per_hour: int, widening: float) -> None:
 
 
 @kernel
-def _learn(records: Array, mean_flow: float) -> None:
+def _learn(records: Array) -> None:
     own, seen, rose = records[0], np.empty(24), False
     own.days += 1
-    gain, least = max(SCALE_GAIN, 1 / own.days), max(SMALLEST_SCALE * mean_flow, 1e-9)
+    gain = max(SCALE_GAIN, 1 / own.days)
     for k in range(MOST):
         for hour in range(24):
             count = own.shift_count[k, hour]
             seen[hour] = np.float64(own.shift_sum[k, hour]) / count if count else np.nan
         for hour, shift in enumerate(smooth(seen, 1)):
             if not np.isnan(shift):
-                scale, shift = np.float64(own.scale[k, hour]), max(shift, least)
+                scale, shift = np.float64(own.scale[k, hour]), max(shift, NO_FLOW)
                 own.scale[k, hour] = scale + gain * (shift - scale) if scale else shift
         _refit(own, k)
         rose |= own.highest[k] != 0
@@ -58,11 +60,8 @@ def _learn(records: Array, mean_flow: float) -> None:
 def _refit(own: Record, k: int) -> None:
     """Solve two normal equations, drawn towards the prior, by Cramer's rule."""
     moments = own.moments[k]
-    for i in range(2):
-        for j in range(3):
-            moments[i, j] *= FIT_MEMORY
-    a, b, d = moments[0, 0] + FIT_PRIOR_DAYS, moments[0, 1], moments[1, 1] + FIT_PRIOR_DAYS
-    y, z = moments[0, 2] + FIT_PRIOR_DAYS * DAY_BEFORE_PRIOR, moments[1, 2]
+    a, b, d = moments[0, 0] + PRIOR_DAYS, moments[0, 1], moments[1, 1] + PRIOR_DAYS
+    y, z = moments[0, 2] + PRIOR_DAYS * DAY_BEFORE_PRIOR, moments[1, 2]
     own.fit[k, 0] = (y * d - z * b) / (a * d - b * b)
     own.fit[k, 1] = (z * a - y * b) / (a * d - b * b)
 
@@ -73,7 +72,7 @@ def _open(records: Array, ranked: Array, count: int, threshold: float) -> None:
     own = records[0]
     for k in range(MOST):
         quartile = ranked[k, max(int(TAIL_QUANTILE * (count - 1) + 0.5), 0)]
-        tail = (quartile * count + TAIL_PRIOR * TAIL_PRIOR_DAYS) / (count + TAIL_PRIOR_DAYS)
+        tail = (quartile * count + TAIL_PRIOR * PRIOR_DAYS) / (count + PRIOR_DAYS)
         own.limit[k], own.highest[k] = threshold * max(tail, 1), 0
         for hour in range(24):
             own.shift_sum[k, hour], own.shift_count[k, hour] = 0, 0

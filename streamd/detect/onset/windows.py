@@ -11,18 +11,20 @@ from streamd.detect.baseline import ticks
 from streamd.jit import Array, Record, part
 
 MINUTES = (10, 20, 30, 60, 120, 180, 360, 720)
+"""Each about twice the last: a shift of any length is then near one of them."""
 MOST = len(MINUTES)
 UNCLIPPED_MINUTES = 30
 """A burst shows in windows up to this long only if its errors count in full."""
 
 SCALE_CLIP = 3.0
+"""In scales, the most that one shift may teach, so that an event does not blunt the test."""
 DAY_BEFORE_PRIOR = 0.7
 """Share of the last 24 hours' mean error that carries on, until the meter shows otherwise."""
 REBOUND = 0.5
 """Flow that was low may just be coming back, so only this share of its lowness is expected."""
 
 TAIL_DAYS = 56
-"""Days whose maxima make a window's tail."""
+"""Days whose maxima make a window's tail: enough for a quartile, and still this season's."""
 
 RECORD = np.dtype(
     [

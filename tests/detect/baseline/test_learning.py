@@ -65,18 +65,17 @@ def test_shapes_follow_flow_that_has_moved_by_an_hour(evening, hours):
 
 def test_the_windows_scales_fits_and_limits(evening):
     learner, _, _ = evening
-    lives, mean_flow = learner.lives()["shift"]["windows"], learner.record["mean_flow"]
+    lives = learner.lives()["shift"]["windows"]
     old = lives[0].copy()
-    calibration.learn(lives, mean_flow, 0)
+    calibration.learn(lives, 0)
     live = lives[0]
     shifts = old["shift_sum"] / np.where(old["shift_count"], old["shift_count"], np.nan)
-    least = calibration.SMALLEST_SCALE * mean_flow
-    seen = np.maximum([smooth(row, 1) for row in shifts], least)
+    seen = np.array([smooth(row, 1) for row in shifts])
     gain = max(calibration.SCALE_GAIN, 1 / live["days"])
-    np.testing.assert_allclose(live["scale"], moved(old["scale"], seen, gain), rtol=1e-6)
-    days = calibration.FIT_PRIOR_DAYS
+    np.testing.assert_allclose(live["scale"], moved(old["scale"], seen, gain), 1e-6, 1e-6)
+    days = calibration.PRIOR_DAYS
     prior = days * np.array([[1, 0, calibration.DAY_BEFORE_PRIOR], [0, 1, 0]])
-    for fit, equations in zip(live["fit"], calibration.FIT_MEMORY * old["moments"], strict=True):
+    for fit, equations in zip(live["fit"], old["moments"], strict=True):
         equations += prior
         np.testing.assert_allclose(fit, np.linalg.solve(equations[:, :2], equations[:, 2]), 1e-5)
 

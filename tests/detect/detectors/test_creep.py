@@ -18,3 +18,9 @@ def test_demand_that_grows_with_the_season_is_no_leak():
     readings = district(90, step_s=900)
     readings.value *= np.interp(readings.ts, [when(30), when(90)], [1, 1.5])
     assert not {kind for kind, _ in kinds(engine(step="15m").process(readings))} - {"pattern"}
+
+
+def test_years_of_slow_growth_add_up_to_no_leak():
+    readings = district(900, Leak(when(0), 0.2, growth_ms=900 * DAY_MS), step_s=3600)
+    meters = engine(step="60m", forecast={"model": "mean_naive"})
+    assert "leak" not in dict(kinds(meters.process(readings)))

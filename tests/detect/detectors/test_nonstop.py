@@ -5,8 +5,9 @@ import math
 import pytest
 
 from streamd.detect.detectors import nonstop
+from streamd.offline.simulator import DAY_MS, HOUR_MS
 from tests.detect.watching import kinds, watch
-from tests.simulated import between, engine, house, incidents, minutes_after, when
+from tests.simulated import between, district, engine, house, incidents, minutes_after, when
 
 
 def test_a_house_may_shower_and_water_its_garden():
@@ -39,3 +40,17 @@ def test_the_kernel_against_a_slow_version(seed):
         assert (own["slots"], own["open"]) == (len(spell), found[-1])
         assert own["least"] == pytest.approx(min(hours, default=math.inf))
     assert any(found) and not found[-1]
+
+
+def test_a_drip_on_a_coarse_meter_is_no_stop():
+    readings = house(23)
+    readings.value[(readings.ts >= when(20, 13)) & (readings.ts % 600_000 == 0)] += 1
+    assert kinds(engine(step="1m").process(readings)) == [("leak", None)]
+
+
+def test_a_meter_that_only_just_stops_each_day_has_no_habit_to_break():
+    readings = district(16, step_s=900)
+    readings.value[(readings.ts < when(12)) & (readings.ts % DAY_MS == 3 * HOUR_MS)] = 0
+    meters = engine(step="15m")
+    meters.process(readings)
+    assert not meters._meters[0].live["nonstop"]["limit"]

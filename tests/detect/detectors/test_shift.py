@@ -91,3 +91,9 @@ def test_the_kernel_against_a_slow_version(story):
             assert (own["sign"], own["start"]) == (found.sign, slow.first_slot + found.start)
             assert (own["size"], own["total"]) == pytest.approx((found.size, found.total), 1e-4)
     assert was_open
+
+
+def test_a_loggers_dip_does_not_end_a_burst():
+    readings = district(31, Leak(when(30, 1), 1.0))
+    readings.value[between(readings, when(30, 3), when(30, 3.15))] = 0
+    assert kinds(engine().process(readings)) == [("burst", None)]

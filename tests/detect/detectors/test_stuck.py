@@ -7,7 +7,7 @@ import pytest
 
 from streamd.detect.detectors import stuck
 from tests.detect.watching import kinds, watch
-from tests.simulated import between, district, engine, when
+from tests.simulated import between, cut, district, engine, when
 
 
 def test_a_stuck_meter_is_no_leak_when_night_comes():
@@ -32,3 +32,18 @@ def test_the_kernel_against_a_slow_version(seed):
         found.append(repeats >= stuck.FEWEST_READINGS and repeats > stuck.MARGIN * 2)
         assert (live["stuck"]["repeats"], live["stuck"]["open"]) == (repeats, found[-1])
     assert any(found) and not all(found)
+
+
+def test_a_coarse_meter_may_repeat_itself_for_hours():
+    readings = district(30, step_s=900)
+    readings.value[:] = np.ceil(readings.value / 400) * 400
+    first_days, later = cut(readings, when(4))
+    meters = engine(step="15m")
+    meters.process(first_days)
+    assert "stuck" not in dict(kinds(meters.process(later)))
+
+
+def test_three_readings_may_be_the_same_by_chance():
+    readings = district(12, step_s=3600)
+    readings.value[between(readings, when(10, 11), when(10, 14))] = 650
+    assert kinds(engine(step="60m", stuck_after="1h").process(readings)) == []

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from streamd.offline.simulator import HOUR_MS, Leak
+from streamd.offline.simulator import DAY_MS, HOUR_MS, Leak
 from tests.detect.slow import SlowSurge
-from tests.detect.watching import watch
-from tests.simulated import between, district, engine, incidents, minutes_after, when, without
+from tests.detect.watching import kinds, watch
+from tests.simulated import MEAN, between, district, engine, incidents, minutes_after, when, without
 
 
 @pytest.mark.parametrize("hour", [3, 8, 15])
@@ -40,3 +40,16 @@ def test_the_kernel_against_a_slow_version(seed):
         assert live["shift"]["surge"]["slots"] == len(slow.run)
         longest = max(longest, len(slow.run))
     assert live["shift"]["open"] and longest > 5
+
+
+def test_a_noisy_meter_must_rise_further():
+    readings = district(30, step_s=900)
+    readings.value += np.random.default_rng(0).normal(0, 0.3 * MEAN, len(readings))
+    assert kinds(engine(step="15m").process(readings)) == []
+
+
+def test_a_trickle_that_doubles_is_no_burst():
+    readings = district(31, step_s=900)
+    readings.value[readings.ts % DAY_MS < 5 * HOUR_MS] *= 0.05
+    readings.value[between(readings, when(30, 2), when(30, 3))] *= 2
+    assert kinds(engine(step="15m").process(readings)) == []
