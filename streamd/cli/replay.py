@@ -10,9 +10,12 @@ import typer
 
 from streamd.cli.files import Inputs, read, reads_files
 from streamd.cli.options import Horizon, WeatherFile, note
+from streamd.config import Settings
 from streamd.engine import Engine, warming
+from streamd.errors import ConfigError
 from streamd.offline.replay import Outcome, replay
 from streamd.offline.report.html import HtmlReport
+from streamd.zones import network
 
 REPORT_NAME = "report.html"
 
@@ -20,7 +23,7 @@ REPORT_NAME = "report.html"
 @reads_files
 def command(
     inputs: Inputs,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the four .jsonl files.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the five .jsonl files.")],
     horizon: Horizon = None,
     weather: WeatherFile = None,
     report: Annotated[
@@ -29,11 +32,12 @@ def command(
 ) -> None:
     """Run files through the daemon's engine, and write the messages that it would have sent."""
     files = inputs.open({"defaults.forecast.horizon": horizon})
+    networks = network.load(files.settings.zones)
     if warming.is_cold():
         note("Compiling the kernels, which only the first run has to do.")
         warming.warm_up()
     with HtmlReport(files.settings) if report else nullcontext() as page:
-        engine = Engine(files.settings, on_day=page.add_day if page else None)
+        engine = Engine(files.settings, on_day=page.add_day if page else None, networks=networks)
         if weather:
             from streamd.offline.weather import read_weather
 
@@ -41,10 +45,27 @@ def command(
                 engine.apply(day)
         now_ms = time.time_ns() // 1_000_000
         outcome = replay(engine, read(files, "Replaying"), out, now_ms, page.add if page else None)
-        typer.echo(_summary(outcome, len(engine), out))
+        typer.echo(_summary(outcome, len(engine.summaries()), out))
         if page:
             page.write(out / REPORT_NAME, engine, title=", ".join(p.name for p in inputs.paths))
             typer.echo(f"Report: {out / REPORT_NAME}")
+    _tell_of_unknown_members(engine, files.settings)
+
+
+def _tell_of_unknown_members(engine: Engine, settings: Settings) -> None:
+    """Last of all, so that the other meters and zones have been written."""
+    faults = []
+    for zone in settings.zones:
+        for member in engine.zone_status(zone).members:
+            if member.through is None and member.sensor not in settings.zones:
+                quantity = {"tank": "level", "pressure": "pressure"}.get(member.role, "flow")
+                text = f"zones.{zone}: the files have no {quantity} of {member.sensor!r}"
+                if member.role == "pressure":
+                    note(f"warning: {text}, so it was left out")
+                else:
+                    faults.append(f"{text}, so the zone has no balance")
+    if faults:
+        raise ConfigError("\n".join(faults))
 
 
 def _summary(outcome: Outcome, meters: int, out: Path) -> str:
@@ -53,6 +74,7 @@ def _summary(outcome: Outcome, meters: int, out: Path) -> str:
         f"Replayed {outcome.readings:,} readings of {meters:,} meter{'s' * (meters != 1)}.\n"
         f"Incidents: {_counts(outcome.incidents)}\n"
         f"Rejected: {_counts(outcome.rejected)}\n"
+        f"Leaks: {_counts(Counter(outcome.leaks.values()))}\n"
         f"Wrote {written} to {out}"
     )
 

@@ -99,6 +99,11 @@ class MeterSettings(Section):
     forecast: ForecastSettings = ForecastSettings()
 
     @property
+    def has_step(self) -> bool:
+        """Otherwise the readings are to show it. Those of a meter with `hold` show nothing."""
+        return self.hold or "step" in self.model_fields_set
+
+    @property
     def slots_per_day(self) -> int:
         """Slots in a day of 24 hours."""
         return DAY // self.step

@@ -10,18 +10,20 @@ from typing import Any, Self
 from pydantic import PrivateAttr, ValidationError, model_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
-from streamd.channels import sensor_of
+from streamd.channels import quantity_of, sensor_of
 from streamd.config.daemon import DaemonSettings
 from streamd.config.http import HttpSettings
 from streamd.config.input import FileSettings, InputSettings
 from streamd.config.kafka import KafkaSettings, Topics
 from streamd.config.limits import Limits
 from streamd.config.meter import MeterSettings
-from streamd.config.zone import ZoneSettings, check_nesting
+from streamd.config.zone import ZoneSettings, innermost_first
 from streamd.errors import ConfigError
 
 Table = Mapping[str, Any]
 ENV_PREFIX = "STREAMD_"
+_NOT_FOR_METRES = {"min_flow": None, "max_flow": None, "reversed": False}
+"""Settings of a sensor's flow that must not touch its pressure or level."""
 
 
 class Settings(BaseSettings):
@@ -52,7 +54,7 @@ class Settings(BaseSettings):
 
     @model_validator(mode="after")
     def _index_zones(self) -> Self:
-        check_nesting(self.zones)
+        innermost_first(self.zones)
         for name, zone in self.zones.items():
             for member in zone.members:
                 self._zones_of.setdefault(member, []).append(name)
@@ -62,14 +64,20 @@ class Settings(BaseSettings):
         """The zones that a channel, or a zone, is a member of."""
         return self._zones_of.get(channel, ())
 
-    def for_meter(self, name: str) -> MeterSettings:
-        """A meter's settings: the defaults, then matching globs in order, then its exact name."""
-        inferred, name = self._inferred.get(name, {}), sensor_of(name)
+    def for_meter(self, name: str, step: int | None = None) -> MeterSettings:
+        """A meter's settings: the defaults, then matching globs in order, then its exact name.
+
+        `step` is what its readings have shown, and counts if none of those gives one.
+        """
+        inferred, is_flow = self._inferred.get(name, {}), quantity_of(name) == "flow"
+        name = sensor_of(name)
+        inferred = {"step": step, **inferred} if step else inferred
         tables = [glob for glob in self.meters if glob != name and fnmatchcase(name, glob)]
         tables += [name] if name in self.meters else []
-        key = (*tables, *inferred.items())
+        key = (is_flow, *tables, *inferred.items())
         if key not in self._resolved:
-            self._resolved[key] = self._resolve(inferred, *(self.meters[t] for t in tables))
+            overrides = [*(self.meters[t] for t in tables), {} if is_flow else _NOT_FOR_METRES]
+            self._resolved[key] = self._resolve(inferred, *overrides)
         return self._resolved[key]
 
     def with_inferred(self, found: Mapping[str, Table]) -> Self:

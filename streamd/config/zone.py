@@ -63,10 +63,11 @@ class ZoneSettings(Section):
         return self
 
 
-def check_nesting(zones: Mapping[str, ZoneSettings]) -> None:
-    """Raises ValueError if a zone is, through others or directly, a member of itself."""
+def innermost_first(zones: Mapping[str, ZoneSettings]) -> list[str]:
+    """Each zone after those that are its members. Raises ValueError if there is no such order."""
     try:
-        TopologicalSorter({name: zone.flows for name, zone in zones.items()}).prepare()
+        order = TopologicalSorter({name: zone.flows for name, zone in zones.items()}).static_order()
+        return [name for name in order if name in zones]
     except CycleError as error:
         cycle = " is in ".join(error.args[1])
         raise ValueError(f"zones cannot be members of each other: {cycle}") from None

@@ -7,13 +7,14 @@ import numpy as np
 
 from streamd.detect import fob
 from streamd.detect.baseline import ticks
-from streamd.detect.detectors import DETECTORS
+from streamd.detect.detectors import DETECTORS, Silent, Stuck
 from streamd.detect.detectors.base import DOUBTFUL, HIDDEN, NEWS, Detector, SeenSlot
 from streamd.jit import Array, Record, part
 from streamd.series.quality import ABNORMAL, MEASURED
 
 FIELDS = [
     ("look_due", "?"),  # asks for Python
+    ("is_flow", "?"),  # and not a pressure or a level
     ("troubled", "?"),  # today has had an incident or planned work
     ("mute_from", "<i8"),
     ("mute_to", "<i8"),
@@ -23,6 +24,8 @@ FIELDS = [
 ]
 """Detection's part of a meter's live record."""
 
+OF_METRES = (Stuck, Silent)
+"""The detectors that a pressure or a level has."""
 NEVER = 1 << 62
 PRESSING_ALARM = 0.5
 """Share of its limit from which a meter's readings go first in a backlog."""
@@ -55,9 +58,9 @@ def _chained(earlier: tuple[Show, Since], detector: type[Detector]) -> tuple[Sho
     return show, since
 
 
-_show, _open_since = reduce(
-    _chained, DETECTORS, (part(lambda live, slot: 0), part(lambda live: NEVER))
-)
+_NONE: tuple[Show, Since] = part(lambda live, slot: 0), part(lambda live: NEVER)
+_show, _open_since = reduce(_chained, DETECTORS, _NONE)
+_show_metres, _ = reduce(_chained, OF_METRES, _NONE)
 
 
 @part
@@ -67,11 +70,13 @@ def judge(live: Record, at: int, slot: Record, is_total: bool, sums: Array) -> N
     was_open, muted = _open_since(live) < NEVER, live.mute_from <= at < live.mute_to
     if muted or slot.quality & ABNORMAL:
         live.look_due |= muted and (was_open or not live.troubled)
-        verdict = HIDDEN
+        verdict = HIDDEN | DOUBTFUL * muted
     else:
         as_read = slot.quality == MEASURED and not is_total
-        verdict = _show(live, SeenSlot(at, slot.flow, as_read, was_open, sums))
+        seen = SeenSlot(at, slot.flow, as_read, was_open, sums)
+        verdict = _show(live, seen) if live.is_flow else _show_metres(live, seen)
         live.look_due |= verdict & NEWS != 0 or (was_open and ticks.ends_tick(live.baseline, at))
+    slot.doubtful = verdict & DOUBTFUL != 0
     if verdict & HIDDEN:
         slot.quality, live.troubled = slot.quality | ABNORMAL, True
 

@@ -1,18 +1,19 @@
-"""Learning a meter afresh from history: imported, its own, or its own under other settings."""
+"""Learning a meter afresh from history: imported, or its own."""
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from streamd import units
-from streamd.config import MeterSettings
 from streamd.config.base import DAY
+from streamd.engine import pacing
 from streamd.engine.drive import drive
 from streamd.engine.meter import Meter
-from streamd.engine.state.records import Content, StoredMeter
+from streamd.engine.roster import Roster
 from streamd.ingest.batch import Batch
 from streamd.jit import Array
 from streamd.messages import DayForecast, Message
-from streamd.series.calendar import Calendar
-from streamd.series.quality import ABNORMAL, FILLED, MEASURED, MISSING, is_normal
+from streamd.series.quality import ABNORMAL, FILLED, MISSING
+from streamd.series.resample import pace
 from streamd.series.resample.notes import Notes
 from streamd.series.resample.state import RESAMPLER, RUN, configure
 from streamd.series.resample.timing import last_runs, runs_of
@@ -20,54 +21,52 @@ from streamd.series.resample.whole import lay_out
 
 OLDEST_S = 800 * DAY
 """History further back than this, from its newest reading, would be forgotten anyway."""
+NO_RUNS = np.zeros(0, RUN)
+
+Play = Callable[[Meter, Array], Iterable[Message]]
 
 
-def learn_afresh(old: Meter, batch: Batch) -> tuple[Meter, list[Message]]:
-    """A meter for the old one's row that has lived through the batch as well as its own days.
+def import_readings(roster: Roster, meter: Meter, batch: Batch) -> list[Message]:
+    """The messages are the batch's rejections and those of `learn_afresh`."""
+    if meter.early is not None:
+        meter = pacing.settle(roster, meter, pace.of_history(batch) or meter.settings.step)
+    imported, rejected = _slots_of(meter, batch)
+    return rejected + (learn_afresh(roster, meter, imported) if len(imported) else [])
 
-    Where both have a slot, the meter's own stands. Its mute and its incidents carry on. The
-    messages are the batch's rejections and today's new forecast: nothing about the past.
+
+def _play(meter: Meter, runs: Array) -> Iterable[Message]:
+    return (m for _, made in drive(runs, meter.fleet.table, {meter.row: meter}) for m in made)
+
+
+def learn_afresh(roster: Roster, old: Meter, imported: Array, play: Play = _play) -> list[Message]:
+    """Put in the old meter's place one that has lived through these runs and its own days.
+
+    Where both have a slot, the meter's own stands. Its mute, its incidents and its register's
+    entries carry on. Returns today's new forecast. The register's news waits to be drained.
     """
-    imported, messages = _slots_of(old, batch)
-    if not len(imported):
-        return old, messages
-    series = lay_out(old.calendar, np.concatenate([*_own_slots(old), imported]))
+    known = np.concatenate([*_own_slots(old), imported])
+    if not len(known):
+        return []
+    series = lay_out(old.calendar, known)
     skip = max(len(series.flow) - OLDEST_S // old.settings.step, 0)
     runs = _runs(series.first_slot + skip, series.flow[skip:], series.quality[skip:])
     runs["row"], runs["is_total"] = old.row, old.resampler["is_total"]
     runs["at"] = np.minimum(runs["slot"] * old.calendar.step_ms + old.calendar.phase_ms, old.at)
 
-    table = old.fleet.table
-    before = table.live[old.row : old.row + 1].copy()[0]
-    table.live[old.row] = 0
-    meter = Meter(old.name, old.row, old.fleet)
-    meter.live["mute_from"], meter.live["mute_to"] = before["mute_from"], before["mute_to"]
+    before = old.fleet.table.lives(old.row).copy()[0]
+    meter = roster.renew(old, old.settings.step)
     meter.notes, meter.monitor.incidents.quiet = old.notes, True
+    meter.live["tells_zones"] = False  # a zone has an import of its own
     newest: list[Message] = []
-    for _, made in drive(runs, batch, table, {meter.row: meter}):
-        newest = [message for message in made if isinstance(message, DayForecast)] or newest
-    meter.monitor.take_over(old.monitor.incidents, before)
+    for message in play(meter, runs):
+        newest = [message] if isinstance(message, DayForecast) else newest
+    meter.monitor.take_over(old.monitor, before, old.at)
+    meter.configure()
     meter.reports |= {date: old.reports[date] for date in meter.reports.keys() & old.reports}
-    meter.changed_days |= old.changed_days | {day.date for day in old.history}
     meter.imported = old.imported or meter.today is None or old.today is None or (
         meter.today.date != old.today.date
     )  # fmt: skip
-    return meter, messages + newest
-
-
-def readings_of(name: str, stored: StoredMeter, live: Content, settings: MeterSettings) -> Batch:
-    """The normal flow in a meter's stored state, as readings in the unit of `settings`."""
-    grid = live["grid"]
-    calendar = Calendar(grid["timezone"], "", grid["step"])
-    days = [(calendar.day(date).first_slot, content) for date, content in stored.days()]
-    slots, flows = [], []
-    for first, day in [*days, (live["live"]["first_slot"], live["slots"])]:
-        quality = np.full(len(day["flow"]), MEASURED) if day["quality"] is None else day["quality"]
-        slots.append(first + np.flatnonzero(is_normal(quality)))
-        flows.append(day["flow"][is_normal(quality)])
-    scale = units.m3_per_second(grid["unit"]) / units.m3_per_second(settings.unit)
-    ts = np.concatenate(slots) * calendar.step_ms + calendar.phase_ms
-    return Batch.of_meter(name, ts, np.concatenate(flows) * scale)
+    return newest
 
 
 def _slots_of(meter: Meter, batch: Batch) -> tuple[Array, list[Message]]:

@@ -5,6 +5,7 @@ import numpy as np
 from streamd.detect import fob, per_slot
 from streamd.detect.baseline import ticks
 from streamd.detect.detectors import silent
+from streamd.engine import member_slots
 from streamd.jit import Array, Record, kernel, part
 from streamd.series.quality import ABNORMAL, is_real
 from streamd.series.resample.whole import improves
@@ -21,13 +22,17 @@ DAY = 4
 """The run belongs to a day that is not open yet."""
 LATE = 5
 """The run belongs to a day that has closed."""
+FULL = 6
+"""There is no room for more of the slots that zones are to be told of."""
 
 SPENT = -1
 """The `count` of a run that has been dealt with."""
 
 
 @kernel
-def advance(runs: Array, start: int, table: Array, days: Array) -> tuple[int, int, int, int]:
+def advance(
+    runs: Array, start: int, table: Array, days: Array, for_zones: Array
+) -> tuple[int, int, int, int]:
     """Work through the runs from `start`, using them up.
 
     Returns why it stopped, at which run, and that run's row and `at`.
@@ -38,12 +43,18 @@ def advance(runs: Array, start: int, table: Array, days: Array) -> tuple[int, in
         live = table[run.row]
         while True:
             stop = _needs_python(live, run)
+            if stop == DONE and live.tells_zones and member_slots.is_full(for_zones):
+                stop = FULL
             if stop != DONE:
                 return stop, i, run.row, run.at
             if run.count == SPENT:
                 break
             if run.count:
-                _store(live, run, days[run.row, run.slot - live.first_slot], sums)
+                slot, is_new = days[run.row, run.slot - live.first_slot], run.slot >= live.next_slot
+                _store(live, run, slot, sums)
+                if is_new and live.tells_zones:
+                    flow = slot.flow if is_real(slot.quality) and not slot.doubtful else np.nan
+                    member_slots.collect(for_zones, run.row, run.slot, flow)
             if run.count > 1:
                 run.slot, run.count = run.slot + 1, run.count - 1
             else:
@@ -83,6 +94,8 @@ def _store(live: Record, run: Record, slot: Record, sums: Array) -> None:
     if not is_real(run.quality):
         return
     per_slot.judge(live, at, slot, run.is_total, sums)
+    if not live.is_flow:
+        return
     if live.hour_count == 0:
         per_hour = live.baseline.slots_per_hour
         live.hour_end = at + per_hour - (at - live.first_slot) % per_hour

@@ -3,32 +3,34 @@
 import datetime as dt
 import math
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
-from streamd.config import Settings
 from streamd.config.base import DAY
 from streamd.detect import grades
 from streamd.detect.detectors.base import ClosedDay
-from streamd.detect.monitor import Monitor
-from streamd.engine import reports
+from streamd.engine import fitting, reports
+from streamd.engine.channel import Channel
+from streamd.engine.fleet import Fleet
 from streamd.engine.loop import SPENT
-from streamd.engine.table import Table
 from streamd.engine.views import Trace
-from streamd.engine.weather import WeatherBook
 from streamd.forecast.forecaster import Forecaster
 from streamd.forecast.model import Target
 from streamd.jit import Array, Record
-from streamd.messages import DayForecast, HourlyForecast, Message, Report, Volume, figure, instant
-from streamd.series.calendar import Calendar, LocalDay
+from streamd.messages import (
+    Alert,
+    DayForecast,
+    HourlyForecast,
+    Message,
+    Report,
+    Volume,
+    figure,
+    instant,
+)
+from streamd.series.calendar import LocalDay
 from streamd.series.gaps import mending
 from streamd.series.history import Day, History
-from streamd.series.quality import ABNORMAL, MISSING
-from streamd.series.resample import state as resampling
-from streamd.series.resample.notes import Notes
+from streamd.series.quality import ABNORMAL
 from streamd.series.resample.whole import improves
 
 TRACED_DAYS = 7
@@ -36,67 +38,27 @@ TRACED_DAYS = 7
 BAND = ("forecast", "lower", "upper")
 
 
-@dataclass
-class Fleet:
-    """What all the meters of an engine have in common."""
+class Meter(Channel):
+    """A channel of flow, or a zone's balance: it has history, forecasts and reports."""
 
-    settings: Settings
-    on_day: Callable[[str, Trace], None] | None = None
-    table: Table = field(default_factory=Table)
-    weather: WeatherBook = field(default_factory=WeatherBook)
-
-
-class Meter:
-    """The part of a meter's state that kernels do not touch, and the way to the part they do."""
-
-    def __init__(self, name: str, row: int, fleet: Fleet) -> None:
-        self.name, self.row, self.fleet = name, row, fleet
-        self.settings = settings = fleet.settings.for_meter(name)
-        self.calendar = Calendar.of(settings)
-        self.history = History(settings.history // DAY)
+    def __init__(self, name: str, row: int, fleet: Fleet, step: int | None = None) -> None:
+        super().__init__(name, row, fleet, step)
+        self.history = History(self.settings.history // DAY)
         self.reports: dict[dt.date, Report] = {}
         self.outlines: deque[tuple[dt.date, Array]] = deque(maxlen=TRACED_DAYS)
-        self.forecaster = Forecaster(settings)
-        self.monitor = Monitor(name, settings, partial(fleet.table.lives, row))
-        self.notes = Notes(name)
-        self.today: LocalDay | None = None
+        self.forecaster = Forecaster(self.settings)
         self.published_band: Array | None = None
         self.imported = False
         """Today so far is imported history, so its close may not raise an alert."""
         self.model_changed = True
         self.changed_days: set[dt.date] = set()
-        self.configure()
 
-    @property
-    def live(self) -> Record:
-        return self.fleet.table.live[self.row]
-
-    @property
-    def resampler(self) -> Record:
-        return self.fleet.table.resamplers[self.row]
-
-    @property
-    def slots(self) -> Array:
-        return self.fleet.table.slots[self.row, : self.today.slots if self.today else 0]
-
-    @property
-    def at(self) -> int:
-        """The newest timestamp that the meter has sent. Good only between batches."""
-        return int(self.resampler["at"])
-
-    def configure(self) -> None:
-        resampling.configure(self.resampler, self.row, self.settings, self.fleet.settings.limits)
-        self.monitor.configure()
-
-    def look(self, at: int) -> list[Message]:
-        self.monitor.look(self.slots, at)
-        self.follow_changes()
-        alerts = self.monitor.incidents.drain()
-        self.model_changed |= any(alert.resolution not in (None, "recovered") for alert in alerts)
-        return [*alerts]
-
-    def follow_changes(self) -> None:
-        """Expect, from the next slot on, each change of level that has become normal."""
+    def drain(self) -> list[Message]:
+        """A level that has become normal is expected from the next slot on."""
+        messages = self.monitor.drain()
+        self.model_changed |= any(
+            not isinstance(m, Alert) or m.resolution not in (None, "recovered") for m in messages
+        )
         while self.monitor.changes:
             change = self.monitor.changes.pop(0)
             self.forecaster.follow(change)
@@ -104,6 +66,7 @@ class Meter:
             for column in BAND:
                 rest[column] = self.forecaster.followed(rest[column], change)
             self.model_changed = True
+        return messages
 
     def close_hour(self, now: int, at: int) -> list[Message]:
         """Learn the hour that is over, and forecast from it unless slot `now` is well past it."""
@@ -133,14 +96,9 @@ class Meter:
         )
         return [message]
 
-    def turn_day(self, slot: int, at: int) -> list[Message]:
-        """Close the open day, and open the one that holds `slot`."""
-        messages = self._close_day(self.today, at) if self.today else []
-        self.model_changed, self.imported = True, False
-        return messages + self._open_day(self.calendar.day_of(slot), at)
-
     def set_today(self, today: LocalDay) -> None:
-        self.today, self._tomorrow = today, self.calendar.after(today)
+        super().set_today(today)
+        self._tomorrow = self.calendar.after(today)
 
     def amend(self, run: Record) -> bool:
         """Use up the part of a late run that lies in its first day. False if that is too old."""
@@ -164,14 +122,6 @@ class Meter:
         run["count"] = run["count"] - count or SPENT
         run["slot"] += count if run["count"] != SPENT else 0
         return kept
-
-    def mute(self, start: dt.datetime, end: dt.datetime) -> None:
-        first = self.calendar.slot_at(int(start.timestamp() * 1000))
-        last = self.calendar.slot_at(int(end.timestamp() * 1000) - 1)
-        self.monitor.mute(first, last + 1, self.slots, self.at)
-
-    def is_muted(self, slot: int) -> bool:
-        return bool(self.live["mute_from"] <= slot < self.live["mute_to"])
 
     def trace(self) -> Trace:
         assert self.today
@@ -199,8 +149,8 @@ class Meter:
         )
         closed = ClosedDay(day, figures, night_flow, bool(self.live["troubled"]))
         self.monitor.close_day(closed, slots, at)
-        self.follow_changes()
         self.monitor.incidents.quiet = quiet
+        told = self._start_afresh(at) + self.drain()
         band = self.published_band
         report = reports.report(
             self.name,
@@ -210,23 +160,31 @@ class Meter:
             night_flow=night_flow,
             fob_published=math.nan if band is None else grades.fob_of(slots, band[0], band[1]),
             learned=self.monitor.learned,
+            leakage=self.monitor.register.leakage,
             at=at,
         )
         self.reports[local.date] = report
         self.outlines.append((local.date, reports.outline(slots, self.settings)))
-        return [report, *self.monitor.incidents.drain()]
+        return [report, *told]
+
+    def _start_afresh(self, at: int) -> list[Message]:
+        """Drop what was learned from the zeros of a meter that has only now been fitted."""
+        idle = fitting.idle_days(self.history, self.settings.slots_per_hour)
+        for day in idle:
+            self._keep(Day(day.local, day.flow, day.quality | ABNORMAL, day.weather))
+        if not idle:
+            return []
+        self.forecaster = Forecaster(self.settings)
+        return self.monitor.start_afresh(at)
 
     def _open_day(self, today: LocalDay, at: int) -> list[Message]:
-        self.set_today(today)
-        live, slots = self.live, self.slots
-        if not live["end_slot"]:
-            live["silent"]["heard_ms"], live["next_slot"] = at, today.first_slot
-        live["first_slot"], live["end_slot"] = today.first_slot, today.end_slot
-        slots["flow"], slots["quality"] = np.nan, MISSING
+        self.model_changed, self.imported = True, False
         forecast = self._forecast(today, at)
-        rows = (forecast.flow, forecast.lower, forecast.upper) if forecast else None
-        for i, column in enumerate(BAND):
-            slots[column] = rows[i][: today.slots] if rows else np.nan
+        if forecast:
+            for column, row in zip(
+                BAND, (forecast.flow, forecast.lower, forecast.upper), strict=True
+            ):
+                self.slots[column] = row[: today.slots]
         self.monitor.open_day(today)
         return [forecast] if forecast else []
 

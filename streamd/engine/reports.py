@@ -24,6 +24,7 @@ def report(
     night_flow: float,
     fob_published: float,
     learned: float,
+    leakage: float,
     at: int,
 ) -> Report:
     rmse_l_min = figures.rmse * units.m3_per_second(settings.unit) / units.m3_per_second("L/min")
@@ -48,6 +49,7 @@ def report(
         volume_m3=figure(total * settings.slot_m3),
         missing=round(figures.missing, 4),
         learned=round(learned, 2),
+        leakage=figure(leakage),
     )
 
 

@@ -1,17 +1,28 @@
-"""Making the views of a meter."""
+"""Making the views of a meter and of a zone."""
 
 import math
 from collections.abc import Sequence
+from typing import get_args
 
 import numpy as np
 
+from streamd.channels import sensor_of
 from streamd.detect import fob
 from streamd.engine import reports
 from streamd.engine.meter import BAND, Meter
 from streamd.engine.table import Table
-from streamd.engine.views import MeterDetail, MeterSummary, Trace
+from streamd.engine.views import (
+    MemberRole,
+    MemberStatus,
+    MeterDetail,
+    MeterSummary,
+    Nights,
+    Trace,
+    ZoneStatus,
+)
 from streamd.messages import instant
 from streamd.series.quality import is_real
+from streamd.zones.balance import Balance
 
 
 def summaries(meters: Sequence[Meter], table: Table) -> list[MeterSummary]:
@@ -41,6 +52,7 @@ def summaries(meters: Sequence[Meter], table: Table) -> list[MeterSummary]:
             learned=meter.monitor.learned,
             muted=muted,
             incidents=meter.monitor.incidents.present(),
+            leaks=meter.monitor.register.entries.running(),
         )
         for meter, at, flow, forecast, lower, upper, above, below, muted in zip(
             meters, *(column.tolist() for column in columns), strict=True
@@ -72,4 +84,23 @@ def detail(meter: Meter) -> MeterDetail:
         traces=[*traces, meter.trace()],
         reports=list(meter.reports.values()),
         incidents=sorted([*incidents.resolved, *incidents.present()], key=lambda a: a.started_at),
+        leaks=meter.monitor.register.entries.recent(),
+        nights=Nights(*meter.monitor.register.nights()),
     )
+
+
+def zone_status(name: str, balance: Balance) -> ZoneStatus:
+    zone = balance.zone
+    groups = zone.inflows, zone.outflows, zone.tanks, zone.pressures
+    roles = [role for role, group in zip(get_args(MemberRole), groups, strict=True) for _ in group]
+    members = [
+        MemberStatus(
+            sensor=sensor_of(channel),
+            role=role,
+            through=instant(member.heard_to) if member.heard_to else None,
+            awaited=not member.heard_to or (balance.is_behind(member) and member.holds is None),
+        )
+        for role, (channel, member) in zip(roles, balance.members.items(), strict=True)
+    ]
+    through = instant(balance.closed_to) if balance.step_s and balance.closed_to else None
+    return ZoneStatus(zone=name, through=through, members=members)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamd.detect import per_slot
+from streamd.engine.member_slots import Collected
 from streamd.jit import Array
 from streamd.series import today
 from streamd.series.resample.state import RESAMPLER
@@ -13,7 +14,7 @@ HOUR_FIELDS = [
     ("hour_count", "<i4"),
     ("hour_abnormal", "?"),
 ]
-LIVE = np.dtype([*today.FIELDS, *HOUR_FIELDS, *per_slot.FIELDS], align=True)
+LIVE = np.dtype([*today.FIELDS, *HOUR_FIELDS, ("tells_zones", "?"), *per_slot.FIELDS], align=True)
 """All that the second stage knows of a meter between two readings."""
 
 GROWTH = 1.125
@@ -29,6 +30,9 @@ class Table:
         self.slots = np.zeros((0, today.MOST_SLOTS), today.SLOT)
         self.touched = np.zeros(0, np.bool_)
         """Rows that may have changed since the last checkpoint."""
+        self.unpaced = np.zeros(0, np.bool_)
+        """Rows whose readings have yet to show their step."""
+        self.for_zones = Collected()
         self._free: list[int] = []
 
     def lives(self, row: int) -> Array:
@@ -42,6 +46,7 @@ class Table:
             new = max(old + rows - len(self._free), int(old * GROWTH))
             self.resamplers, self.live = _grown(self.resamplers, new), _grown(self.live, new)
             self.slots, self.touched = _grown(self.slots, new), _grown(self.touched, new)
+            self.unpaced = _grown(self.unpaced, new)
             self._free[:0] = range(new - 1, old - 1, -1)
 
     def add(self) -> int:
@@ -50,6 +55,7 @@ class Table:
 
     def remove(self, row: int) -> None:
         self.resamplers[row], self.live[row], self.touched[row] = 0, 0, False
+        self.unpaced[row] = False
         self._free.append(row)
 
 

@@ -1,12 +1,14 @@
 """Read-only copies of what the engine knows, for metrics and the status page."""
 
 import datetime as dt
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import msgspec
 
 from streamd.jit import Array
 from streamd.messages import Alert, Leak, Report
+
+MemberRole: TypeAlias = Literal["inflow", "outflow", "tank", "pressure"]
 
 
 class MeterSummary(msgspec.Struct, kw_only=True, gc=False):
@@ -68,7 +70,7 @@ class MeterDetail(msgspec.Struct, kw_only=True):
 
 class MemberStatus(msgspec.Struct, kw_only=True):
     sensor: str
-    role: Literal["inflow", "outflow", "tank", "pressure"]
+    role: MemberRole
     through: dt.datetime | None
     """The end of its newest slot; None if it has never been heard."""
     awaited: bool

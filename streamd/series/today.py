@@ -12,6 +12,7 @@ SLOT = np.dtype(
         ("lower", "<f4"),
         ("upper", "<f4"),
         ("quality", "u1"),
+        ("doubtful", "?"),  # no evidence: planned work, or a value that has stood too long
     ],
     align=True,
 )

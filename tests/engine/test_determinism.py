@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import pairwise
+from typing import get_args
 
 import numpy as np
 from hypothesis import given, settings
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from streamd.config import Settings
 from streamd.engine import Engine
 from streamd.ingest.batch import Batch
-from streamd.messages import Alert, DayForecast, HourlyForecast, Rejected, Report
+from streamd.messages import Alert, Message
 from streamd.offline.simulator import DAY_MS, District, Leak, readings
 from tests.simulated import START, when, wire
 
@@ -52,7 +53,7 @@ cuts = st.lists(st.integers(0, 4000), min_size=1, max_size=12)
 
 def test_the_stream_gives_every_kind_of_message():
     messages, _ = whole()
-    assert set(map(type, messages)) == {Alert, DayForecast, HourlyForecast, Rejected, Report}
+    assert set(map(type, messages)) == set(get_args(Message))
     assert {m.resolution for m in messages if isinstance(m, Alert)} >= {"recovered", "new_normal"}
 
 

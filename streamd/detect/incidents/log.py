@@ -1,14 +1,17 @@
 """The life of an incident: it opens, is updated now and then, and resolves, under one id."""
 
 import hashlib
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
 
+from streamd.channels import label, sensor_of
 from streamd.config import MeterSettings
 from streamd.detect.incidents.finding import Finding
-from streamd.detect.incidents.kinds import rank
-from streamd.messages import Alert, Resolution, Severity, Status, figure, instant
+from streamd.detect.incidents.kinds import KINDS, rank
+from streamd.detect.incidents.role import Pressures, Role
+from streamd.messages import Alert, Resolution, Severity, Status, Where, figure, instant
 
 KEPT = 20
 """Resolved incidents that a meter remembers, for the status page."""
@@ -18,6 +21,8 @@ REMINDER_S = 6 * 3600
 """An incident whose figures stand still is updated no more often than this."""
 NOTABLE_CHANGE = 0.25
 """Share by which an excess must have changed to be worth an update sooner than that."""
+_FAULTS = {"stuck": ", and ", "silent": ": "}
+"""The kinds that are about the sensor and not the water, and how each leads to what that costs."""
 
 
 class Incident(msgspec.Struct):
@@ -25,39 +30,52 @@ class Incident(msgspec.Struct):
     """The present figures."""
     recovery: str
     sent: Alert | None = None
-    """The last message. There is none while the incident is known only from imported history."""
+    """The last message. There is none while the incident is known only from imported history,
+    or is a change in the flow of a zone's member."""
+    place: str = ""
+    """What pressure last said of it."""
 
 
 class Incidents:
     """A meter's incidents: at most one for each detector."""
 
-    def __init__(self, sensor: str, settings: MeterSettings) -> None:
-        self.sensor, self.settings = sensor, settings
+    def __init__(self, channel: str, settings: MeterSettings, role: Role) -> None:
+        self.channel, self.settings, self.role = channel, settings, role
         self.open: dict[str, Incident] = {}
         self.resolved: list[Alert] = []
         self.outbox: list[Alert] = []
         self.quiet = False
 
-    def see(self, detector: str, finding: Finding, at: int) -> None:
+    def see(self, detector: str, finding: Finding, at: int, pressures: Pressures | None) -> None:
         """Open an incident, or bring it up to date and say so if that is due."""
         incident = self.open.get(detector)
-        now = self._alert(finding, at, incident.now if incident else None)
+        now = self._alert(finding, at, incident)
         if incident is None:
             incident = self.open[detector] = Incident(now, finding.recovery)
         incident.now, incident.recovery = now, finding.recovery
-        if incident.sent is None or self._is_news(now, incident.sent):
+        if self._is_news(now, incident.sent):
+            if pressures and KINDS[now.kind].loses_water:
+                where, incident.place = pressures.locate(finding.started_ms)
+                incident.now = self._alert(finding, at, incident, where)
             self._send(incident, "update" if incident.sent else "open")
 
     def resolve(
-        self, detector: str, resolution: Resolution, at: int, last: Finding | None = None
+        self,
+        detector: str,
+        resolution: Resolution,
+        at: int,
+        last: Finding | None = None,
+        adopt: Callable[[Alert], str | None] | None = None,
     ) -> None:
+        """`adopt` is shown the last figures, and gives the register's entry for its water."""
         incident = self.open.pop(detector, None)
+        if incident and last:
+            incident.now = self._alert(last, at, incident)
+        leak = adopt(incident.now) if incident and adopt else None
         if incident and incident.sent:
-            if last:
-                incident.now = self._alert(last, at, incident.now)
-            summary = self._ending(incident, resolution)
+            summary = self._ending(incident, "listed" if leak else resolution)
             incident.now = msgspec.structs.replace(
-                incident.now, at=instant(at), resolution=resolution, summary=summary
+                incident.now, at=instant(at), resolution=resolution, summary=summary, leak=leak
             )
             self._send(incident, "resolved")
             self.resolved = [*self.resolved[1 - KEPT :], incident.now]
@@ -73,6 +91,9 @@ class Incidents:
                     incident.now, at=instant(at), acknowledged=True
                 )
                 self._send(incident, "update")
+
+    def is_told(self, detector: str) -> bool:
+        return detector in self.open and self.open[detector].sent is not None
 
     def present(self) -> list[Alert]:
         """The open incidents that subscribers know of."""
@@ -97,7 +118,9 @@ class Incidents:
             incident.sent = incident.now
             self.outbox.append(incident.now)
 
-    def _is_news(self, now: Alert, sent: Alert) -> bool:
+    def _is_news(self, now: Alert, sent: Alert | None) -> bool:
+        if sent is None:
+            return self.role.tells_changes or now.kind in _FAULTS
         excess, before = abs(now.excess_flow or 0), abs(sent.excess_flow or 0)
         if rank(now.severity) > rank(sent.severity) or excess > ESCALATION * before > 0:
             return True
@@ -106,14 +129,20 @@ class Incidents:
             return False
         return waited >= REMINDER_S or abs(excess - before) > NOTABLE_CHANGE * before
 
-    def _alert(self, finding: Finding, at: int, earlier: Alert | None) -> Alert:
+    def _alert(
+        self, finding: Finding, at: int, incident: Incident | None, where: Where | None = None
+    ) -> Alert:
         """The finding as an alert. An incident keeps its id, kind, start and highest severity."""
-        identity = f"{self.sensor}|{finding.kind}|{finding.started_ms}|{at}".encode()
+        earlier, summary = incident.now if incident else None, finding.summary
+        is_fault = finding.kind in _FAULTS
+        if is_fault:
+            summary += _FAULTS[finding.kind] + self.role.when_faulty
+        identity = f"{self.channel}|{finding.kind}|{finding.started_ms}|{at}".encode()
         severities: list[Severity] = [finding.severity, earlier.severity if earlier else "info"]
         return Alert(
             id=earlier.id if earlier else hashlib.blake2s(identity, digest_size=8).hexdigest(),
             seq=earlier.seq if earlier else 0,
-            sensor=self.sensor,
+            sensor=sensor_of(self.channel),
             kind=earlier.kind if earlier else finding.kind,
             status=earlier.status if earlier else "open",
             severity=max(severities, key=rank),
@@ -125,15 +154,18 @@ class Incidents:
             excess_flow=figure(finding.observed - finding.expected),
             lost_m3=figure(finding.lost_m3),
             fob=figure(finding.fob),
-            summary=f"{self.sensor} {finding.summary}",
+            summary=f"{label(self.channel)} {summary}{incident.place if incident else ''}",
             acknowledged=bool(earlier and earlier.acknowledged),
+            where=where or (earlier.where if earlier else None),
+            zones=list(self.role.blinds) if is_fault else [],
         )
 
-    def _ending(self, incident: Incident, resolution: Resolution) -> str:
+    def _ending(self, incident: Incident, resolution: str) -> str:
         if resolution == "recovered":
-            return f"{self.sensor} {incident.recovery}"
+            return f"{label(self.channel)} {incident.recovery}"
         why = {
             "new_normal": "No repair was seen: it has lasted so long that it is the new normal",
+            "listed": "No repair was seen: it is now in the leak register",
             "superseded": "No repair was seen: a larger change has come on top, as a new incident",
             "accepted": "An operator accepted this as normal",
             "muted": "The meter is muted for planned work",

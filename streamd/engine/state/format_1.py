@@ -43,7 +43,8 @@ def upgrade(live: Content, model: Content) -> None:
     bad_days, settling = learned["pattern"]["bad_days"], learned["pattern"]["settling"]
     parts["pattern"] = {"open": bad_days > 0, "bad_days": bad_days, "settling_days": settling}
     live["live"], live["resampler"] = parts.pop("") | parts, live.pop("gauge")
-    live["imported"] = live.pop("primed")
+    live |= {"imported": live.pop("primed"), "weekend": "sat-sun", "early": None}
+    live["resampler"]["reversed"], model["register"] = False, None
     opened, *rest = live["incidents"]
     live["incidents"] = [{_DETECTORS.get(name, name): i for name, i in opened.items()}, *rest]
     learned["normal"]["usual_error"] = learned["normal"].pop("size")

@@ -2,15 +2,17 @@
 
 | key | holds | changes |
 | --- | --- | --- |
-| `live/<meter>` | both kernel records, today's flow, incidents | with each reading |
-| `model/<meter>` | what was learned, and today's forecast | daily |
+| `live/<channel>` | both kernel records, today's slots, incidents | with each reading |
+| `model/<meter>` | what was learned, today's forecast, the register | daily |
 | `day/<date>/<meter>` | a closed day and its report | once, unless mended |
+| `zone/<n>/<zone>` | a part of its unused slots and its pressures' state | with each slot |
 | `weather/<date>/<station>` | a day's weather | when it is sent |
 
 Kernel records are stored field by field, by name. One that is not stored starts as zero.
 """
 
 import datetime as dt
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -20,7 +22,8 @@ import numpy as np
 
 from streamd.commands import Weather
 from streamd.config import MeterSettings
-from streamd.engine.meter import Meter
+from streamd.engine.channel import Channel
+from streamd.engine.meter import BAND, Meter
 from streamd.engine.state import format_1
 from streamd.engine.state.codec import FORMAT, format_of, pack, unpack
 from streamd.engine.weather import WeatherBook
@@ -28,16 +31,16 @@ from streamd.errors import StateError
 from streamd.jit import Record
 from streamd.messages import Report
 from streamd.series.history import Day
-from streamd.series.quality import MISSING
-from streamd.series.today import SLOT
+from streamd.series.resample.pace import Reading
 
 Change = tuple[str, bytes | None]
 Content = dict[str, Any]
 
 GRID = ("step", "timezone", "unit")
 """The settings that give stored numbers their meaning."""
-_MEASURED_COLUMNS = ("flow", "quality")
-_PLANNED_COLUMNS = tuple(name for name in SLOT.names or () if name not in _MEASURED_COLUMNS)
+PART_BYTES = 500_000
+"""Under a broker's default limit. A zone's state has none while it waits out a backlog."""
+_MEASURED_COLUMNS = ("flow", "quality", "doubtful")
 
 
 class StoredMeter:
@@ -51,8 +54,9 @@ class StoredMeter:
         return content
 
     def learned(self) -> tuple[Content, Content]:
-        """The `live` and `model` records, in today's format."""
-        live, model = self.part("live"), self.part("model")
+        """The `live` and `model` records, in today's format. Only a flow has the second."""
+        live = self.part("live")
+        model = self.part("model") if live["live"].get("is_flow", True) else {}
         if self.outdated:
             format_1.upgrade(live, model)
         return live, model
@@ -66,19 +70,35 @@ class StoredMeter:
             yield dt.date.fromisoformat(part), self.part(part)
 
 
-def keys_of(meter: Meter) -> list[str]:
-    """Every key that the meter has, or had at the last checkpoint."""
+def keys_of(meter: Channel) -> list[str]:
+    """Every key that it has, or had at the last checkpoint."""
+    if not isinstance(meter, Meter):
+        return [f"live/{meter.name}"]
     dates = sorted({day.date for day in meter.history} | meter.changed_days)
     return [f"live/{meter.name}", f"model/{meter.name}", *(_day_key(meter, d) for d in dates)]
 
 
-def of_meter(meter: Meter, *, model: bool, dates: Iterable[dt.date]) -> Iterator[Change]:
-    for date in sorted(dates):
-        day = meter.history.get(date)
-        yield _day_key(meter, date), pack(_day(day, meter.reports.get(date))) if day else None
-    if model:
-        yield f"model/{meter.name}", pack(_model(meter))
-    yield f"live/{meter.name}", pack(_live(meter))
+def of_channel(channel: Channel, *, whole: bool) -> Iterator[Change]:
+    """All its records, or those that have changed."""
+    if isinstance(channel, Meter):
+        for date in sorted(
+            {day.date for day in channel.history} if whole else channel.changed_days
+        ):
+            day = channel.history.get(date)
+            yield (
+                _day_key(channel, date),
+                pack(_day(day, channel.reports.get(date))) if day else None,
+            )
+        if whole or channel.model_changed:
+            yield f"model/{channel.name}", pack(_model(channel))
+    yield f"live/{channel.name}", pack(_live(channel))
+
+
+def of_zone(name: str, state: Content | None, parts_before: int) -> Iterator[Change]:
+    """Its parts, and the deletion of any more that it had."""
+    whole = pack(state) if state else b""
+    for n in range(max(math.ceil(len(whole) / PART_BYTES), parts_before)):
+        yield f"zone/{n}/{name}", whole[n * PART_BYTES : (n + 1) * PART_BYTES] or None
 
 
 def of_weather(book: WeatherBook, keys: Iterable[tuple[dt.date, str]]) -> Iterator[Change]:
@@ -87,13 +107,20 @@ def of_weather(book: WeatherBook, keys: Iterable[tuple[dt.date, str]]) -> Iterat
         yield f"weather/{date}/{station}", pack(weather) if weather else None
 
 
-def sort(records: Mapping[str, bytes], book: WeatherBook) -> dict[str, StoredMeter]:
-    """Group records by meter, and put the weather in its book."""
+def sort(
+    records: Mapping[str, bytes], book: WeatherBook
+) -> tuple[dict[str, StoredMeter], dict[str, list[bytes]]]:
+    """Group records by channel and by zone, and put the weather in its book."""
+    zones: dict[str, dict[int, bytes]] = defaultdict(dict)
     meters: dict[str, StoredMeter] = defaultdict(StoredMeter)
     for key, record in records.items():
         part, _, name = key.partition("/")
         if part == "weather":
             book.put(msgspec.convert(unpack(key, record), Weather))
+            continue
+        if part == "zone":
+            part, _, name = name.partition("/")
+            zones[name][int(part)] = record
             continue
         if part == "day":
             part, _, name = name.partition("/")
@@ -102,30 +129,38 @@ def sort(records: Mapping[str, bytes], book: WeatherBook) -> dict[str, StoredMet
             raise StateError(f"state record {key!r} is of no kind that this streamd knows")
         meters[name].records[part] = key, record
     book.changed.clear()
-    return meters
+    return meters, {name: [parts[n] for n in sorted(parts)] for name, parts in zones.items()}
 
 
 def grid_of(settings: MeterSettings) -> Content:
     return {name: getattr(settings, name) for name in GRID}
 
 
-def load(meter: Meter, stored: StoredMeter, live: Content, model: Content) -> None:
-    """Give a new meter its stored state."""
-    _set_fields(meter.resampler, live["resampler"])
-    _set_fields(meter.live, live["live"])
-    meter.configure()
-    meter.notes.held, meter.imported = live["held"], live["imported"]
-    meter.monitor.incidents.restore(live["incidents"])
+def load(channel: Channel, stored: StoredMeter, live: Content, model: Content) -> None:
+    """Give a new channel its stored state."""
+    _set_fields(channel.resampler, live["resampler"])
+    _set_fields(channel.live, live["live"])
+    channel.early = None if live["early"] is None else [Reading(*r) for r in live["early"]]
+    if channel.fleet.settings.for_meter(channel.name).has_step:
+        channel.early = None
+    channel.configure()
+    channel.notes.held = live["held"]
+    channel.monitor.incidents.restore(live["incidents"])
+    if channel.live["end_slot"]:
+        channel.set_today(channel.calendar.day_of(int(channel.live["first_slot"])))
+        for name, column in (model.get("slots", {}) | live["slots"]).items():
+            channel.slots[name][: len(column)] = column
+    if isinstance(channel, Meter):
+        _load_meter(channel, stored, live, model)
+
+
+def _load_meter(meter: Meter, stored: StoredMeter, live: Content, model: Content) -> None:
+    meter.imported = live["imported"]
     meter.monitor.baseline.restore(model["baseline"])
     meter.forecaster.restore(model["forecaster"])
     meter.forecaster.restore_hourly(live["hourly"])
     meter.published_band = model["published_band"]
     meter.outlines.extend((dt.date.fromisoformat(date), rows) for date, rows in model["outlines"])
-    if model["date"]:
-        meter.set_today(meter.calendar.day(dt.date.fromisoformat(model["date"])))
-        meter.slots["flow"], meter.slots["quality"] = np.nan, MISSING
-        for name, column in (model["slots"] | live["slots"]).items():
-            meter.slots[name][: len(column)] = column
     for date, content in stored.days():
         flow, quality = content["flow"], content["quality"]
         local = meter.calendar.day(date)
@@ -137,6 +172,10 @@ def load(meter: Meter, stored: StoredMeter, live: Content, model: Content) -> No
         for dropped in meter.history.put(Day(local, flow, quality, weather)):
             meter.reports.pop(dropped, None)
             meter.changed_days.add(dropped)
+    if model["register"]:
+        meter.monitor.register.restore(model["register"])
+    else:
+        meter.monitor.register.learn_from(meter.history)
     meter.model_changed = stored.outdated  # the two records change format together
 
 
@@ -151,28 +190,31 @@ def _day(day: Day, report: Report | None) -> Content:
 
 def _model(meter: Meter) -> Content:
     return {
-        "date": meter.today and meter.today.date,
-        "slots": {name: meter.slots[name] for name in _PLANNED_COLUMNS},
+        "slots": {name: meter.slots[name] for name in BAND},
         "published_band": meter.published_band,
         "outlines": list(meter.outlines),
         "forecaster": meter.forecaster.state(),
         "baseline": meter.monitor.baseline.state(),
+        "register": meter.monitor.register.state(),
     }
 
 
-def _live(meter: Meter) -> Content:
+def _live(meter: Channel) -> Content:
     so_far = meter.slots[: max(meter.live["next_slot"] - meter.live["first_slot"], 0)]
-    return {
+    live = {
         "grid": grid_of(meter.settings),
+        "weekend": meter.calendar.weekend,
+        "early": meter.early,
         # A row and an index mean something only to one engine, in one batch.
         "resampler": _fields(meter.resampler) | {"row": 0, "index": 0},
         "live": _fields(meter.live),
         "slots": {name: so_far[name] for name in _MEASURED_COLUMNS},
         "held": meter.notes.held,
-        "imported": meter.imported,
         "incidents": meter.monitor.incidents.state(),
-        "hourly": meter.forecaster.hourly_state(),
     }
+    if isinstance(meter, Meter):
+        live |= {"imported": meter.imported, "hourly": meter.forecaster.hourly_state()}
+    return live
 
 
 def _fields(record: Record) -> Content:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from streamd.channels import sensor_of
+from streamd.config import Settings
 from streamd.ingest.batch import Batch
 from streamd.jit import Array, Record
 from streamd.messages import RAW_LIMIT, Rejected
@@ -40,8 +42,8 @@ class Notes:
 
     __slots__ = ("held", "sensor")
 
-    def __init__(self, sensor: str) -> None:
-        self.sensor = sensor
+    def __init__(self, channel: str) -> None:
+        self.sensor = sensor_of(channel)
         self.held: dict[str, list[str]] = {}
 
     def read(self, run: Record, batch: Batch) -> Rejected | None:
@@ -67,18 +69,20 @@ class Notes:
         return Rejected(reason=reason, detail=detail, origin=origin, raw=raw, sensor=self.sensor)
 
 
-def too_many_meters(batch: Batch, rows: Array, limit: int) -> list[tuple[int, Rejected]]:
-    """A rejection for each reading that got no row, with its index."""
-    detail = f"there are {limit} meters already: raise limits.meters, or add partitions"
-    refused = []
-    for i in np.flatnonzero(rows < 0).tolist():
-        (origin, raw), sensor = batch.source(i), batch.names[batch.meter[i]]
-        message = Rejected(
-            reason="too_many_meters",
-            detail=detail,
-            origin=origin,
-            raw=raw[:RAW_LIMIT],
-            sensor=sensor,
+def refusals(batch: Batch, refused: Array, settings: Settings) -> list[tuple[int, Rejected]]:
+    """A rejection, with its index, for each of these readings, whose names can have no row."""
+    full = (
+        f"there are {settings.limits.meters} meters already: raise limits.meters, or add partitions"
+    )
+    taken = "a zone has this name, and its flow is its members': rename one of the two"
+    found = []
+    for i in np.flatnonzero(refused).tolist():
+        (origin, raw), name = batch.source(i), batch.names[batch.meter[i]]
+        reason, detail = (
+            ("bad_sensor", taken) if name in settings.zones else ("too_many_meters", full)
         )
-        refused.append((i, message))
-    return refused
+        message = Rejected(
+            reason=reason, detail=detail, origin=origin, raw=raw[:RAW_LIMIT], sensor=sensor_of(name)
+        )
+        found.append((i, message))
+    return found

@@ -11,7 +11,7 @@ from streamd.jit import Array, Record, kernel, part
 from streamd.messages import Rejected
 from streamd.series.calendar import Calendar
 from streamd.series.quality import ABNORMAL, INVALID, LUMPED, MEASURED, MISSING, SPREAD
-from streamd.series.resample.notes import Notes, too_many_meters
+from streamd.series.resample.notes import Notes, refusals
 from streamd.series.resample.state import RESAMPLER, configure
 from streamd.series.resample.timing import last_runs, runs_of
 
@@ -55,7 +55,7 @@ def resample(
     for batch in batches:
         rejected += [message for _, message in batch.rejected]
         where = np.array([row_of(name) for name in batch.names], np.int32)[batch.meter]
-        rejected += [message for _, message in too_many_meters(batch, where, len(rows))]
+        rejected += [message for _, message in refusals(batch, where < 0, settings)]
         for runs in runs_of(batch, where, resamplers):
             keep(runs, batch)
     for row in rows.values():
