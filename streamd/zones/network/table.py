@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from streamd.jit import Array
@@ -32,9 +32,15 @@ class Network:
     """[pipes, response] to 1 m3/s lost there, less the response to customers drawing as much."""
     valves: Array
     """[valves, response] to each pressure-reducing valve that matters being set 1 m higher."""
+    _walked: dict[tuple[int, float], list[int]] = field(default_factory=dict, repr=False)
 
     def within(self, pipe: int, metres: float) -> list[int]:
         """The pipes whose middles are that near to this one's along the mains, itself included."""
+        if (pipe, metres) not in self._walked:
+            self._walked[pipe, metres] = self._walk(pipe, metres)
+        return self._walked[pipe, metres]
+
+    def _walk(self, pipe: int, metres: float) -> list[int]:
         near, queue = [], [(0.0, pipe)]
         reached = set()
         while queue and queue[0][0] <= metres:
