@@ -1,15 +1,19 @@
 """Learning a zone afresh from its members' history."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from streamd import units
 from streamd.channels import quantity_of
 from streamd.config import Settings
+from streamd.config.base import DAY
 from streamd.engine import import_history
+from streamd.engine.meter import Meter
 from streamd.engine.zone import Zone, runs_of
+from streamd.engine.zone_pressures import ZonePressures
 from streamd.ingest.batch import Batch
+from streamd.jit import Array
 from streamd.messages import Message
 from streamd.series.calendar import Calendar
 from streamd.series.quality import is_real
@@ -17,6 +21,9 @@ from streamd.series.resample import pace
 from streamd.series.resample.whole import resample
 from streamd.zones.balance import Balance, ZoneSlots
 from streamd.zones.slots import MemberSlots, told
+
+SETTLED_S = 14 * DAY
+"""Pressures that have been watched this long have no more need of history, and are left alone."""
 
 
 def import_zone(zone: Zone, batch: Batch) -> list[Message]:
@@ -28,7 +35,15 @@ def import_zone(zone: Zone, batch: Batch) -> list[Message]:
     calendar, closed = found
     meter = zone.meter(calendar.step_ms // 1000)
     meter.resampler["at"], meter.resampler["is_total"] = max(meter.at, closed.at[-1]), True
-    return import_history.learn_afresh(zone.roster, meter, runs_of(closed, meter))
+    settled = zone.pressures and zone.pressures.slots_seen * meter.settings.step >= SETTLED_S
+
+    def play(new: Meter, runs: Array) -> Iterable[Message]:
+        if settled or not zone.pressures:
+            return zone.play(new, runs, None)
+        zone.pressures = ZonePressures(zone.settings, new, zone.network)
+        return zone.play(new, runs, _at_slots(closed, runs))
+
+    return import_history.learn_afresh(zone.roster, meter, runs_of(closed, meter), play)
 
 
 def _balance(
@@ -65,3 +80,12 @@ def _history(zone: str, member: str, settings: Settings, batch: Batch) -> Iterat
         slots, values = series.first_slot + real, series.flow[real] * scale
     starts_ms = slots * calendar.step_ms + calendar.phase_ms
     yield from told([zone], member, starts_ms, calendar.step_ms // 1000, values)
+
+
+def _at_slots(closed: ZoneSlots, runs: Array) -> ZoneSlots:
+    """A row for each run. Those of the zone's own days that the history lacks are NaN."""
+    rows = np.minimum(np.searchsorted(closed.slots, runs["slot"]), len(closed.slots) - 1)
+    found = closed.take(rows)
+    for column in found[2:]:
+        column[found.slots != runs["slot"]] = np.nan
+    return found._replace(slots=runs["slot"], at=runs["at"])

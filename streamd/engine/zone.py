@@ -1,6 +1,7 @@
 """A zone in the engine: its members' slots come in, and its balance goes to a meter of its name."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from streamd.engine import pacing
 from streamd.engine.drive import drive
 from streamd.engine.meter import Meter
 from streamd.engine.roster import Roster
+from streamd.engine.zone_pressures import ZonePressures
 from streamd.jit import Array
 from streamd.messages import Message
 from streamd.series.calendar import Calendar
@@ -24,7 +26,7 @@ class Zone:
         self.name, self.roster, self.network = name, roster, network
         self.settings = roster.fleet.settings.zones[name]
         self.balance = Balance(self.settings)
-        self.pressures: None = None
+        self.pressures: ZonePressures | None = None
 
     @property
     def calendar(self) -> Calendar | None:
@@ -57,20 +59,38 @@ class Zone:
         if meter.early is not None:
             meter = pacing.settle(self.roster, meter, step)
         assert isinstance(meter, Meter)
+        if self.pressures:
+            self.pressures.attach(meter)
+        elif self.settings.pressures:
+            self.pressures = ZonePressures(self.settings, meter, self.network)
         return meter
 
     def play(self, meter: Meter, runs: Array, closed: ZoneSlots | None) -> Iterator[Message]:
         """Give the meter a run for each slot. `closed` has the same slots, with their pressures."""
-        for _, made in drive(runs, meter.fleet.table, {meter.row: meter}):
-            yield from made
+        table, pressures = meter.fleet.table, self.pressures
+        if not pressures or closed is None:
+            for _, made in drive(runs, table, {meter.row: meter}):
+                yield from made
+            return
+        slots = closed.slots
+        cuts = (np.diff(slots) > 1) | (slots[1:] % meter.settings.slots_per_hour == 0)
+        for first, end in pairwise([0, *(np.flatnonzero(cuts) + 1).tolist(), len(runs)]):
+            yield from pressures.before(piece := closed.take(slice(first, end)))
+            for _, made in drive(runs[first:end], table, {meter.row: meter}):
+                yield from made
+            yield from pressures.after(piece)
 
     def state(self) -> dict[str, Any]:
-        pressures = None
+        pressures = self.pressures and self.pressures.state()
         return {"balance": self.balance.state(), "pressures": pressures}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Its meter has been restored already, if it has one."""
         self.balance.restore(state["balance"])
+        meter = self.roster.get(self.name)
+        if state["pressures"] and self.settings.pressures and isinstance(meter, Meter):
+            self.pressures = ZonePressures(self.settings, meter, self.network)
+            self.pressures.restore(state["pressures"])
 
 
 def runs_of(closed: ZoneSlots, meter: Meter) -> Array:

@@ -53,10 +53,14 @@ class Incidents:
         if incident is None:
             incident = self.open[detector] = Incident(now, finding.recovery)
         incident.now, incident.recovery = now, finding.recovery
-        if self._is_news(now, incident.sent):
-            if pressures and KINDS[now.kind].loses_water:
-                where, incident.place = pressures.locate(finding.started_ms)
+        is_news = self._is_news(now, incident.sent)
+        unplaced = incident.sent is not None and now.where is None
+        if pressures and KINDS[now.kind].loses_water and (is_news or unplaced):
+            where, place = pressures.locate(finding.started_ms)
+            if where or not now.where:  # a place once given stands until there is another
+                incident.place, is_news = place, is_news or where is not None
                 incident.now = self._alert(finding, at, incident, where)
+        if is_news:
             self._send(incident, "update" if incident.sent else "open")
 
     def resolve(
