@@ -1,4 +1,4 @@
-"""Units of flow and volume."""
+"""Units of flow, volume, pressure and level."""
 
 US_GALLON_M3 = 3.785411784e-3
 
@@ -15,6 +15,25 @@ VOLUMES_M3 = {
 }
 PERIODS_S = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 
+_PASCAL_M = 1 / 9806.65
+"""The conventional metre of water: 1,000 kg/m3 under standard gravity."""
+LENGTHS_M = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
+PRESSURES = {
+    "mH2O": 1.0,
+    "ftH2O": 0.3048,
+    "bar": 1e5 * _PASCAL_M,
+    "mbar": 100 * _PASCAL_M,
+    "Pa": _PASCAL_M,
+    "hPa": 100 * _PASCAL_M,
+    "kPa": 1e3 * _PASCAL_M,
+    "MPa": 1e6 * _PASCAL_M,
+    "psi": 6894.757293168 * _PASCAL_M,
+    "atm": 101325 * _PASCAL_M,
+    "kg/cm2": 10.0,
+}
+HEADS_M = LENGTHS_M | PRESSURES
+"""Metres of water. Any of these may measure a pressure or a level."""
+
 _VOLUME_NAMES = {name.lower(): name for name in VOLUMES_M3} | {
     "litre": "L", "litres": "L", "liter": "L", "liters": "L", "ltr": "L", "dm3": "L",
     "kl": "m3", "cbm": "m3", "mc": "m3",
@@ -27,6 +46,13 @@ _FLOW_NAMES = {
     "lps": "L/s", "lpm": "L/min", "lph": "L/h", "cmh": "m3/h", "m3h": "m3/h", "mld": "ML/d",
     "gpm": "gal/min", "gph": "gal/h", "gpd": "gal/d", "mgd": "Mgal/d", "cfs": "ft3/s",
 }  # fmt: skip
+_HEAD_NAMES = {name.lower(): name for name in HEADS_M} | {
+    "metre": "m", "metres": "m", "meter": "m", "meters": "m", "maod": "m", "feet": "ft",
+    "inch": "in", "inches": "in", "mwc": "mH2O", "mwg": "mH2O", "mca": "mH2O", "mce": "mH2O",
+    "mws": "mH2O", "mwk": "mH2O", "mhead": "mH2O", "barg": "bar", "bars": "bar", "psig": "psi",
+    "kpag": "kPa", "kgf/cm2": "kg/cm2",
+}  # fmt: skip
+_PLAINER = str.maketrans("²₂", "22", " .^()")
 
 
 def volume_unit(text: str) -> str:
@@ -49,6 +75,15 @@ def flow_unit(text: str) -> str:
             f"unknown unit of flow {text!r}: use a volume ({', '.join(VOLUMES_M3)}) over a time "
             f"({', '.join(PERIODS_S)}), such as L/min or m3/h"
         ) from None
+
+
+def head_unit(text: str) -> str:
+    """The standard spelling of a unit of pressure or level: `m H₂O` gives `mH2O`."""
+    try:
+        return _HEAD_NAMES[text.translate(_PLAINER).lower()]
+    except KeyError:
+        known = ", ".join(HEADS_M)
+        raise ValueError(f"unknown unit of pressure or level {text!r}: use {known}") from None
 
 
 def m3_per_second(unit: str) -> float:

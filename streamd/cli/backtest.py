@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from streamd.channels import quantity_of
 from streamd.cli.files import Inputs, reads_files
 from streamd.cli.options import Horizon, WeatherFile, note
 from streamd.cli.whole_series import read_whole, tracked
@@ -46,9 +47,11 @@ def command(
     """Compare the forecasting models on these files, from a rolling origin."""
     names = _names(models)
     origins = origins or (SLOW_ORIGINS if set(names) & set(registry.ML_NAMES) else ORIGINS)
-    files = inputs.open({"defaults.forecast.horizon": horizon})
+    files = inputs.open({"defaults.forecast.horizon": horizon}, unused_heads=True)
     days = read_weather(weather, files.settings, note) if weather else []
-    meters = read_whole(files).series
+    if not (flows := {name for name in files.channels if quantity_of(name) == "flow"}):
+        raise InputError("a backtest forecasts flow, and the files hold only pressure or level")
+    meters = read_whole(files, flows).series
 
     def results() -> Iterator[tuple[str, MeterResult]]:
         for number, (name, series) in enumerate(meters.items(), 1):

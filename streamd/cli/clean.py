@@ -9,11 +9,12 @@ from typing import Annotated
 
 import typer
 
+from streamd.channels import quantity_of, sensor_of
 from streamd.cli.files import Inputs, reads_files
+from streamd.cli.options import note
 from streamd.cli.whole_series import read_whole, tracked
 from streamd.errors import ConfigError
 from streamd.forecast import registry
-from streamd.ingest.names import for_terminal
 from streamd.offline.clean import mended
 from streamd.series.gaps import combined
 from streamd.series.gaps.combined import MAX_WEEKS, Method
@@ -30,7 +31,7 @@ class GapModel(StrEnum):
 def command(
     inputs: Inputs,
     fill: Annotated[
-        bool, typer.Option("--fill", help="Estimate the missing and invalid slots.")
+        bool, typer.Option("--fill", help="Estimate the missing and invalid slots of flow.")
     ] = False,
     method: Annotated[
         Method, typer.Option(help="Fill from before a gap, from after it, or from both.")
@@ -41,29 +42,38 @@ def command(
     weeks: Annotated[
         int, typer.Option(min=1, max=MAX_WEEKS, help="Weeks to learn from on each side of a gap.")
     ] = MAX_WEEKS,
+    pressures: Annotated[
+        bool, typer.Option("--pressures", help="Also the pressures and levels that no zone uses.")
+    ] = False,
 ) -> None:
     """Print each meter's series as CSV: one row a slot, with its quality."""
     if not fill and (method, model, weeks) != (Method.COMBINED, GapModel.SEASONAL, MAX_WEEKS):
         raise ConfigError("--method, --model and --weeks say how to fill gaps: add --fill")
     filler = partial(_filler(model), method=method, weeks=weeks)
-    whole = read_whole(inputs.open())
+    files = inputs.open(unused_heads=True)
+    channels = set(files.channels if pressures else mended.of_interest(files))
+    if left_out := len(files.channels) - len(channels):
+        note(f"{left_out:,} series of pressure or level left out: --pressures prints them")
+    whole = read_whole(files, channels)
 
     def meters() -> Iterator[tuple[str, Series]]:
         for name, series in whole.series.items():
             settings = whole.settings.for_meter(name)
-            if fill:
+            is_flow = quantity_of(name) == "flow"
+            if fill and is_flow:
                 # Under `hold`, silence is zero flow: its shape is known.
                 totalizer = name in whole.totalizers and not settings.hold
                 series = mended.mend(series, filler, totalizer=totalizer)
             counts = ", ".join(
                 f"{n:,} {kind}" for kind, n in mended.count_qualities(series).items()
             )
-            typer.echo(f"{for_terminal(name)} ({settings.unit}): {counts}", err=True)
+            unit = settings.unit if is_flow else f"{quantity_of(name)}, m"
+            note(f"{sensor_of(name)} ({unit}): {counts}")
             yield name, series
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # A name must survive any locale.
-    mended.write_csv(meters(), sys.stdout)
+    mended.write_csv(meters(), sys.stdout, mended.head_columns(whole.series, whole.settings))
 
 
 def _filler(model: GapModel) -> mended.Filler:

@@ -71,10 +71,11 @@ class Inputs:
         str | None, _file("--encoding", "NAME", "A legacy code page, such as cp1250.")
     ] = None
 
-    def open(self, flags: dict[str, Any] | None = None) -> Files:
+    def open(self, flags: dict[str, Any] | None = None, unused_heads: bool = False) -> Files:
         """Understand the files, and say how on standard error.
 
-        `flags` are the command's own, by dotted setting, as for `settings_from`.
+        `flags` are the command's own, by dotted setting, as for `settings_from`. With
+        `unused_heads`, the readings include pressures and levels that no zone uses.
         """
         shared = {
             "defaults.timezone": self.timezone,
@@ -94,7 +95,7 @@ class Inputs:
         }
         settings = settings_from(self.config, shared | (flags or {}))
         with _bar("Reading") as show:
-            files = open_files(self.paths, settings, show)
+            files = open_files(self.paths, settings, show, unused_heads)
         for line in files.notes:
             note(line)
         return files

@@ -1,7 +1,8 @@
 """Files read into whole series, for the commands that need all of a meter at once."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -26,14 +27,20 @@ class Whole(NamedTuple):
     totalizers: set[str]
 
 
-def read_whole(files: Files) -> Whole:
-    """Every meter's series. What was rejected is counted on standard error."""
+def read_whole(files: Files, channels: Collection[str] | None = None) -> Whole:
+    """Every channel's series, or these. What was rejected is counted on standard error."""
     totalizers: set[str] = set()
 
     def batches() -> Iterator[Batch]:
         for batch in read(files, "Reading"):
             totalizers.update(batch.names[i] for i in np.unique(batch.meter[batch.is_total]))
-            yield batch
+            wanted = np.array([channels is None or name in channels for name in batch.names], bool)
+            if wanted.all():
+                yield batch
+            else:
+                yield replace(
+                    batch.take(np.flatnonzero(wanted[batch.meter])), rejected=batch.rejected
+                )
 
     series, rejected = resample(files.settings, batches())
     for line in _rejections(rejected):

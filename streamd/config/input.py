@@ -1,6 +1,7 @@
 """Settings for reading messages and files."""
 
 import codecs
+from functools import cached_property
 from typing import Annotated, Literal, TypeAlias
 
 from pydantic import AfterValidator, ConfigDict
@@ -9,6 +10,8 @@ from streamd.config.base import Section
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 DecimalMark: TypeAlias = Literal["point", "comma"]
+Head: TypeAlias = Literal["pressure", "level"]
+HEADS: tuple[Head, ...] = ("pressure", "level")
 
 
 def _encoding(name: str) -> str:
@@ -34,6 +37,10 @@ class InputSettings(Section):
     """Path of the flow."""
     total: str = "total"
     """Path of a totalizer's count, used where there is no flow."""
+    pressure: str = "pressure"
+    """Path of a pressure, or its column in a file. Empty reads none."""
+    level: str = "level"
+    """Path of a tank's level, or its column in a file. Empty reads none."""
     unit: str = "unit"
     """Path of the value's unit, which is converted to the meter's. Absent, it is the meter's."""
     quality: str = "quality"
@@ -46,6 +53,12 @@ class InputSettings(Section):
     """How to read 01/02/2026: dmy, mdy or ymd. Unset, a file's own dates decide."""
     decimal: DecimalMark | None = None
     """The decimal mark in 1,234 or 1.234: point or comma. Unset, a file's own numbers decide."""
+
+    @cached_property
+    def heads(self) -> dict[Head, str]:
+        """The paths of pressure and level, but for any that another setting has taken."""
+        taken = ("", self.sensor, self.ts, self.flow, self.total, self.unit, self.quality)
+        return {head: path for head in HEADS if (path := getattr(self, head)) not in taken}
 
     @property
     def takes_own_json(self) -> bool:

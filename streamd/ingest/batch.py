@@ -19,13 +19,14 @@ class Batch:
     """Readings in the order they arrived. All arrays are contiguous and of one length."""
 
     names: Sequence[str]
-    """Meter names, already checked. One may stand here twice, or have no reading."""
+    """Channels' names, already checked. One may stand here twice, or have no reading."""
     meter: Array
     """int32: each reading's index into `names`."""
     ts: Array
     """int64: epoch milliseconds."""
     value: Array
-    """float64, in the meter's `unit` or, for a total, its `volume_unit`. NaN is missing."""
+    """float64, in the meter's `unit` or, for a total, its `volume_unit`. A pressure or level is
+    in metres. NaN is missing."""
     is_total: Array
     """bool: the value is a totalizer's count, not a flow."""
     clock: Array | None = None

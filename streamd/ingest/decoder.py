@@ -6,10 +6,12 @@ import numpy as np
 
 from streamd.config import Settings
 from streamd.ingest.batch import Batch
-from streamd.ingest.formats.general import AnyFormat, Reading
+from streamd.ingest.formats.general import AnyFormat
 from streamd.ingest.formats.plain import PlainJson
 from streamd.ingest.formats.point import Record
+from streamd.ingest.formats.readings import Reading
 from streamd.ingest.packed import Packed
+from streamd.ingest.quantities import Quantities
 from streamd.ingest.refusal import excerpt
 from streamd.jit import Array
 from streamd.messages import Rejected
@@ -18,8 +20,15 @@ from streamd.messages import Rejected
 class Decoder:
     """What a record gives depends on that record and the settings alone, and it never raises."""
 
-    def __init__(self, settings: Settings, separator: str = "@") -> None:
-        self._plain, self._general = PlainJson(settings), AnyFormat(settings)
+    def __init__(
+        self, settings: Settings, separator: str = "@", unused_heads: bool = False
+    ) -> None:
+        """A pressure or level that no zone uses is passed over, unless `unused_heads`."""
+        quantities = Quantities(settings, unused_heads)
+        self._plain, self._general = (
+            PlainJson(settings, quantities),
+            AnyFormat(settings, quantities),
+        )
         self._separator = separator
 
     def decode(self, records: Sequence[Record], place: str = "") -> Batch:
@@ -37,7 +46,7 @@ class Decoder:
     def decode_packed(self, packed: Packed, place: str = "") -> Batch | None:
         """What `decode` would give, several times faster; None unless all is of the simplest."""
         batch, places = self._plain.decode_packed(packed), packed.places
-        if batch:
+        if batch is not None:
             spans = places["value"], places["value_end"]
             place += self._separator
             batch.source = _source(_record(batch), place, places["offset"], packed.text, *spans)
@@ -67,7 +76,7 @@ class Decoder:
 
         folds = [reading.fold_ms for reading in readings]
         return Batch(
-            names=[*plain.names, *(reading.sensor for reading in readings)],
+            names=[*plain.names, *(reading.channel for reading in readings)],
             meter=merged(plain.meter, range(len(plain.names), len(plain.names) + len(readings))),
             ts=merged(plain.ts, [reading.ts for reading in readings]),
             value=merged(plain.value, [reading.value for reading in readings]),

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import lru_cache
 
 from streamd import units
@@ -75,14 +75,14 @@ def _parse(value: str, decimal: DecimalMark | None) -> float:
 
 
 def measure(cell: str, decimal: DecimalMark | None) -> tuple[float, str | None]:
-    """The number in a cell, and any unit after it: `12.4 L/s`."""
+    """The number in a cell, and any unit after it: `12.4 L/s`, `3 bar`."""
     digits, unit = _split_unit(cell)
     return number(digits, decimal), unit
 
 
 def _split_unit(cell: str) -> tuple[str, str | None]:
     match = _WITH_UNIT.fullmatch(cell) if len(cell) <= LONGEST else None
-    unit = known_unit(match[2]) if match else None
+    unit = any_unit(match[2]) if match else None
     return (match[1], unit) if match and unit else (cell, None)
 
 
@@ -129,8 +129,8 @@ def is_good(flag: object, good: Collection[str]) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _standard(text: str) -> str | None:
-    for spelling in (units.flow_unit, units.volume_unit):
+def _standard(text: str, *spellings: Callable[[str], str]) -> str | None:
+    for spelling in spellings:
         try:
             return spelling(text)
         except ValueError:
@@ -140,7 +140,20 @@ def _standard(text: str) -> str | None:
 
 def known_unit(text: object) -> str | None:
     """The standard spelling of a unit of flow or of volume, or None if it is neither."""
-    return _standard(text) if isinstance(text, str) and len(text) <= LONGEST else None
+    return _standard(text, units.flow_unit, units.volume_unit) if _is_short(text) else None
+
+
+def head_unit(text: object) -> str | None:
+    """The same for a unit of pressure or level."""
+    return _standard(text, units.head_unit) if _is_short(text) else None
+
+
+def any_unit(text: object) -> str | None:
+    return known_unit(text) or head_unit(text)
+
+
+def _is_short(text: object) -> bool:
+    return isinstance(text, str) and len(text) <= LONGEST
 
 
 def is_volume(unit: str) -> bool:

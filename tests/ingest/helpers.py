@@ -61,12 +61,14 @@ def reasons(*batches):
     return [rejected.reason for batch in batches for _, rejected in batch.rejected]
 
 
-def load(folder, content, name="flows.csv", **sections):
+def load(folder, content, name="flows.csv", unused_heads=False, **sections):
     """Write a file, or several by name, and read them back."""
     contents = content if isinstance(content, dict) else {name: content}
     for file, data in contents.items():
         (folder / file).write_bytes(data.encode() if isinstance(data, str) else data)
-    files = open_files([folder / file for file in contents], Settings(**sections))
+    files = open_files(
+        [folder / file for file in contents], Settings(**sections), None, unused_heads
+    )
     batches = list(files.batches())
     return SimpleNamespace(
         files=files,

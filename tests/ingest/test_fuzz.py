@@ -36,13 +36,21 @@ MESSAGES = [
     b'{"metrics":[{"name":"w","tags":{"id":"a"},"fields":{"flow":1.5},"timestamp":1458229140}]}',
     b'[{"bn":"a:","bt":1.7e9,"bu":"l/s","bv":1,"bver":10,"n":"flow","v":1.5},{"t":60,"s":1.6}]',
     b'{"schema":{},"payload":{"sensor":"a","ts":1700000000000,"flow":1}}',
+    b'{"sensor":"a","ts":1700000000,"flow":null,"pressure":4.5,"level":"2","level_unit":"cm"}',
+    b'[{"sensor":"p","ts":1700000000,"flow":null,"pressure":null},{"ts":1.7e9,"level":2}]',
+    b'{"sensor":"p","ts":1700000000,"total":3,"pressure":45,"level":"info","unit":null}',
+    b'[{"bn":"a:","bt":1.7e9,"n":"pressure","u":"Pa","v":1.5},{"n":"level","v":1.6}]',
 ]
+ZONES = {"z": {"inflows": ["a"], "pressures": ["a", "p"], "tanks": {"a": {"area_m2": 1}}}}
+ZONED = {"zones": ZONES, "meters": {"p": {"pressure_unit": "bar"}}}
 TABLES = [
     b"ts,sensor,flow\n1700000000,a,1.5\n1700000060,a,2\n1700000060,b,\n1700000120,b,4\n",
     b"Site 7\n\nDatum;Zeit;A (l/s);B;Status\n;;;m3/h\n"
     b"25.10.25;23:45;1,5;2;ok\n26.10.25;2:00;1.234;3;bad\n",
     b'512,13/4/2016,0:00:00,"2.1",V\r512,13/4/2016,0:15:00,2.05,I\r512,14/4/2016,24:00,2,V\r',
     b"time\tid\tparameter\tvalue\tunit\n2026-03-01T06:15Z\ta\tflow\t1\tL/s\n45000.5\ta\ttotal\t2\tm3\n",
+    b"ts,id,flow,pressure,level (cm),unit\n1700000000,a,1,2,3,\n1700000060,p,,4,,bar\n",
+    b"Time,a,p,T Level (m)\n1700000000,1,2,3\n1700000060,,4 psi,\n",
     b"\n".join(MESSAGES),
 ]
 PIECES = [
@@ -61,12 +69,12 @@ def mutated(rng, data):
     return data
 
 
-def check_alone_and_together(messages, key, **paths):
-    settings = {"defaults": {"timezone": "Europe/Madrid"}}
+def check_alone_and_together(messages, key, zoned=False, unused_heads=False, **paths):
+    settings = {"defaults": {"timezone": "Europe/Madrid"}} | (ZONED if zoned else {})
     fetch = records(*messages, key=key)
-    together = Decoder(Settings(input=paths, **settings)).decode(fetch)
+    together = Decoder(Settings(input=paths, **settings), "@", unused_heads).decode(fetch)
     # A path for inner readings that no message has turns the fast path off, and nothing else.
-    general = Decoder(Settings(input={"readings": "-"} | paths, **settings))
+    general = Decoder(Settings(input={"readings": "-"} | paths, **settings), "@", unused_heads)
     alone = [general.decode([record]) for record in fetch]
     assert rows(together) == rows(*alone)
     assert together.is_total.tolist() == [flag for b in alone for flag in b.is_total]
@@ -82,9 +90,9 @@ def test_mutated_messages(format):
     rng = random.Random(format)
     for _ in range((20 if format == "auto" else 2) * ROUNDS):
         messages = [mutated(rng, rng.choice(MESSAGES)) for _ in range(100)]
-        check_alone_and_together(
-            messages, mutated(rng, b'"key"'[rng.randint(0, 1) :]), format=format
-        )
+        key = mutated(rng, b'"key"'[rng.randint(0, 1) :])
+        zoned, unused_heads = rng.random() < 0.6, rng.random() < 0.3
+        check_alone_and_together(messages, key, zoned, unused_heads, format=format)
 
 
 FLAT = [
@@ -92,23 +100,26 @@ FLAT = [
     b'{"sensor": "K\xc3\xb6ln 7", "ts": "2026-03-01T06:15:00.25+01:00", "total": 1234.56789}\n',
     b'{"ts":1700000000123,"flow":-0.25,"unit":null,"battery":97,"site":"x","note":null}',
     b'{"flow":null,"ts":"2026-03-01T06:15:00Z","sensor":"b"}',
+    b'{"sensor":"p","ts":1700000000,"flow":null,"pressure":4.5,"level":"x","pressure_unit":null}',
+    b'{"sensor":"a","ts":1700000000,"level":null,"total":2,"pressure":-1}',
 ]
 
 
-def test_mutated_flat_messages_are_read_as_ever_or_left_alone():
+@pytest.mark.parametrize("zoned", [{}, ZONED])
+def test_mutated_flat_messages_are_read_as_ever_or_left_alone(zoned):
     rng, taken = random.Random(4), 0
-    decoder = Decoder(Settings())
-    for _ in range(5000 * ROUNDS):
+    decoder, general = (Decoder(Settings(input={"readings": r}, **zoned)) for r in ("", "-"))
+    for _ in range(2500 * ROUNDS):
         messages = [*rng.sample(FLAT, 2), mutated(rng, rng.choice(FLAT))]
         rng.shuffle(messages)
         fetch = records(*messages, key=rng.choice([b"k", b"k", mutated(rng, b'"k"'), None]))
         if batch := decoder.decode_packed(packed(fetch), "in/0"):
-            plain = decoder.decode(fetch, "in/0")
+            plain = general.decode(fetch, "in/0")
             assert repr(rows(batch)) == repr(rows(plain)) and not plain.rejected
             assert batch.is_total.tolist() == plain.is_total.tolist()
-            assert [batch.source(i) for i in range(3)] == [plain.source(i) for i in range(3)]
+            assert all(batch.source(i) == plain.source(i) for i in range(len(batch)))
             taken += 1
-    assert taken > 800 * ROUNDS
+    assert taken > 400 * ROUNDS
 
 
 @pytest.mark.parametrize(
@@ -163,6 +174,8 @@ def test_any_value_in_any_field():
     documents = [json.loads(message) for message in MESSAGES if not message.startswith(b"water")]
     messages = [json.dumps(new) for document in documents for new in swaps(document)]
     check_alone_and_together(messages, b"key")
+    check_alone_and_together(messages, b"key", zoned=True)
+    check_alone_and_together(messages, b"key", zoned=True, unused_heads=True, flow="level")
     check_alone_and_together(messages, None, readings="metrics", flow="fields.flow", ts="")
 
 
@@ -171,7 +184,7 @@ def test_mutated_files(tmp_path):
     for _ in range(150 * ROUNDS):
         with suppress(InputError):
             data = mutated(rng, rng.choice(TABLES))
-            read = load(tmp_path, data, defaults={"timezone": "Europe/Madrid"})
+            read = load(tmp_path, data, defaults={"timezone": "Europe/Madrid"}, zones=ZONES)
             assert all(encode(rejected) for rejected in read.rejected)
             assert not any(np.isinf(batch.value).any() for batch in read.batches)
             readable += 1

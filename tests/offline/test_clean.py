@@ -159,3 +159,25 @@ def test_gaps_are_filled_by_the_local_clock_across_a_clock_change():
     result = mended.mend(series_of(flow, madrid))
     np.testing.assert_allclose(result.flow, 10 + hours)
     np.testing.assert_array_equal(result.quality, np.where(np.isnan(flow), FILLED, MEASURED))
+
+
+def test_pressure_and_level_are_printed_in_metres_if_a_zone_uses_them_or_if_asked(tmp_path):
+    (path := tmp_path / "zone.csv").write_text(
+        "ts,sensor,flow,pressure,level\n2026-03-02T00:00Z,a,6,100,\n2026-03-02T00:00Z,t,,,2.5\n"
+    )
+    (config := tmp_path / "c.toml").write_text(
+        '[defaults]\npressure_unit = "ft"\n[zones.z]\ninflows = ["a"]\npressures = ["a"]'
+    )
+    plain = streamd("clean", path)
+    assert plain.stdout == "sensor,ts,flow,quality\na,2026-03-02T00:00:00Z,6,measured\n"
+    assert "2 series of pressure or level left out: --pressures" in plain.stderr
+    zoned = streamd("clean", path, "--config", config)
+    assert zoned.stdout.splitlines()[2:] == ["a,2026-03-02T00:00:00Z,,measured,30.48,m"]
+    every = streamd("clean", path, "--config", config, "--pressures")
+    assert every.stdout.splitlines()[::3] == [
+        "sensor,ts,flow,quality,pressure,pressure_unit,level",
+        "t,2026-03-02T00:00:00Z,,measured,,,2.5",
+    ]
+    assert "t (level, m): 1 measured" in every.stderr
+    path.write_text(every.stdout)
+    assert streamd("clean", path, "--config", config, "--pressures").stdout == every.stdout

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from streamd.channels import label, quantity_of, sensor_of
 from streamd.config import MeterSettings
 from streamd.config.base import format_duration
 from streamd.config.meter import STEPS_S
@@ -15,6 +16,7 @@ from streamd.ingest.files.layout import listed
 from streamd.ingest.files.spool import UNITS
 from streamd.ingest.files.tally import Tally
 from streamd.ingest.refusal import shown
+from streamd.jit import Array
 
 _CLASHES = 5
 _RISES = 50
@@ -29,6 +31,7 @@ class Findings:
         self._names, self._meters, self._steps = intake.names, tally.meters, tally.steps()
         self.has_values = tally.meters["values"] > 0
         self._used = np.flatnonzero(self.has_values).tolist()
+        self._matters = intake.quantities.matters
         self._check(intake)
         self.settings = intake.settings.with_inferred(
             {self._names[meter]: self._inferred(meter) for meter in self._used}
@@ -37,20 +40,24 @@ class Findings:
     def notes(self) -> list[str]:
         """A line for each group of meters that are alike."""
         groups = defaultdict(list)
+        valued = {sensor_of(self._names[meter]) for meter in self._used}
         for meter, name in enumerate(self._names):
+            sensor = sensor_of(name)
+            noun = "meter" if name == sensor else "sensor"
             if self.has_values[meter]:
-                groups[self._describe(meter, self.settings.for_meter(name))].append(shown(name))
-            elif self._meters["readings"][meter]:
-                groups["no values, left out"].append(shown(name))
+                description = self._describe(meter, self.settings.for_meter(name))
+                groups[noun, description].append(shown(sensor))
+            elif self._meters["readings"][meter] and (name != sensor or sensor not in valued):
+                groups[noun, "no values, left out"].append(shown(sensor))
         return [
-            f"{'meter' if len(names) == 1 else 'meters'} {listed(names)}: {description}"
-            for description, names in groups.items()
+            f"{noun if len(names) == 1 else noun + 's'} {listed(names)}: {description}"
+            for (noun, description), names in groups.items()
         ] + self._lookalikes()
 
     def _lookalikes(self) -> list[str]:
         """Names are taken to the letter, but two that differ only in case may be a slip."""
         alike = defaultdict(list)
-        for name in (self._names[meter] for meter in self._used):
+        for name in dict.fromkeys(sensor_of(self._names[meter]) for meter in self._used):
             alike[unaccented(name).rstrip(".")].append(shown(name))
         groups = [names for names in alike.values() if len(names) > 1]
         return [
@@ -65,6 +72,8 @@ class Findings:
             "unit": UNITS[counts["flow_unit"]],
             "total_unit": UNITS[counts["total_unit"]],
         }
+        if quantity_of(self._names[meter]) != "flow":
+            del found["unit"]
         return {setting: value for setting, value in found.items() if value is not None}
 
     def _describe(self, meter: int, settings: MeterSettings) -> str:
@@ -75,6 +84,12 @@ class Findings:
         elif step and step != settings.step:
             phrases[0] += f" (--step; the data shows {format_duration(step)})"
         written = UNITS[counts["flow_unit"]]
+        if (head := quantity_of(self._names[meter])) != "flow":
+            setting = f"{head}_unit"
+            unless = f"{getattr(settings, setting)} unless a unit is given (see {setting})"
+            phrases.append(f"{head} in {written or unless}")
+            phrases += [] if self._matters(self._names[meter]) else ["in no zone"]
+            return ", ".join(phrases)
         if counts["totals"]:
             total_unit = UNITS[counts["total_unit"]]
             said = "" if total_unit or settings.total_unit else " (as the flow; see total_unit)"
@@ -84,6 +99,10 @@ class Findings:
             phrases[-1] += f", converted from {written}"
         elif "unit" not in settings.model_fields_set:
             phrases[-1] += " (the default; see --unit)"
+        if _runs_backwards(counts) and not settings.reversed:
+            phrases[-1] += (
+                "; its flow is mostly negative: if it is fitted backwards, set `reversed = true`"
+            )
         return ", ".join(phrases)
 
     def _check(self, intake: Intake) -> None:
@@ -105,5 +124,12 @@ class Findings:
             ),
         }
         for problem, affected in problems.items():
-            if affected.any():
-                raise InputError(f"meter {shown(self._names[affected.argmax()])} {problem}")
+            for name in filter(self._matters, map(self._names.__getitem__, affected.nonzero()[0])):
+                raise InputError(f"meter {shown(label(name))} {problem}")
+
+
+def _runs_backwards(counts: Array) -> bool:
+    """Whether it does twice as often as forwards. A tank's main runs about as often each way."""
+    if counts["totals"]:
+        return bool(counts["falls"] >= _RISES and counts["falls"] > 2 * counts["rises"])
+    return bool(-3 * counts["sign"] > counts["values"])

@@ -9,6 +9,7 @@ from streamd.config import Settings
 from streamd.errors import InputError
 from streamd.ingest.files.spool import REJECTED, Spool
 from streamd.ingest.files.text import Text
+from streamd.ingest.quantities import Quantities
 from streamd.jit import Array
 from streamd.messages import Rejected
 
@@ -35,6 +36,7 @@ class Part:
 class Intake:
     def __init__(self, settings: Settings, spool: Spool, progress: Callable[[float], None]) -> None:
         self.settings, self.spool, self.progress = settings, spool, progress
+        self.quantities = Quantities(settings, unused_heads=True)
         self.names: list[str] = []
         self.by_column: set[int] = set()
         """Meters with a column each, which keep the columns' order when rows are sorted."""
@@ -44,7 +46,7 @@ class Intake:
         self._meters: dict[str, int] = {}
 
     def meter(self, name: str) -> int:
-        """The number of a meter, whose name has been checked."""
+        """The number of a meter or other channel, whose name has been checked."""
         if name not in self._meters:
             if len(self.names) >= self.settings.limits.meters + _SPARE_NAMES:
                 raise InputError(

@@ -38,7 +38,7 @@ def read_json(text: Text, intake: Intake) -> None:
     part = intake.begin(text)
     part.notes = list(filter(None, [text.note, "JSON"]))
     settings = intake.settings
-    decoder = Decoder(settings, separator=":")
+    decoder = Decoder(settings, separator=":", unused_heads=True)
     longest = settings.limits.message_bytes
     # The file's name stands in for the key only if its messages name no meters themselves.
     named = len(decoder.decode(next(_lines(text, None, longest), [])))

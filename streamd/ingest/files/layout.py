@@ -1,17 +1,23 @@
 """Which column of a table is which."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
+from streamd import units
 from streamd.config import Settings
 from streamd.errors import InputError
-from streamd.ingest.files import headings, roles
+from streamd.ingest import headings
+from streamd.ingest.files import roles
 from streamd.ingest.files.roles import NUMERIC
 from streamd.ingest.files.sample import Column, Kind, Sample
+from streamd.ingest.quantities import Quantities
+from streamd.ingest.tags import tag
 
 _FEW_ROWS = 8
 """In no more rows than this, a column may be constant or all different by chance."""
+_PLAINEST = frozenset({"avg", "average", "mean"})
 _LISTED = 12
 """Columns that a message names before it only counts them."""
 
@@ -25,15 +31,23 @@ class Layout:
     """From UTC."""
     sensor: Column | None
     values: list[Column]
-    """One, or else one for each meter."""
+    """One, or else one for each meter. None in a table of heads alone."""
+    heads: list[Column]
+    """Those whose headings say that they have pressures or levels."""
+    head_units: list[Column | None]
+    """For each of `heads`."""
     totals: Column | None
     """For the meters of a long table that leave `values` empty."""
     qualities: list[Column | None]
-    """For each of `values`."""
+    """For each of `columns`."""
     unit: Column | None
     quantity: Column | None
     """Says what each row measures: flow, pressure and so on."""
     ignored: list[Column]
+
+    @property
+    def columns(self) -> list[Column]:
+        return self.values + self.heads
 
 
 def listed(columns: Iterable[object]) -> str:
@@ -42,15 +56,16 @@ def listed(columns: Iterable[object]) -> str:
     return ", ".join(names[:_LISTED]) + more
 
 
-def find_layout(sample: Sample, settings: Settings) -> Layout:
+def find_layout(sample: Sample, settings: Settings, quantities: Quantities) -> Layout:
     """Raises InputError, without the file's name, where it would have to guess."""
-    return _Finder(sample, settings).layout()
+    return _Finder(sample, settings, quantities).layout()
 
 
 class _Finder:
     """Takes columns one role at a time, from the surest role to the least sure."""
 
-    def __init__(self, sample: Sample, settings: Settings) -> None:
+    def __init__(self, sample: Sample, settings: Settings, quantities: Quantities) -> None:
+        self._quantities = quantities
         self._all, self._free = sample.columns, {c.index: c for c in sample.columns}
         self._has_header = bool(sample.header)
         self._files, self._input = settings.files, settings.input
@@ -70,9 +85,19 @@ class _Finder:
         quantity = self._first(filter(roles.is_quantity, free))
         times = list(zip(time.cells, (clock or time).cells, strict=True))
         sensor = sensor or self._sensor(time, len(set(times)) < 0.75 * len(times), len(values))
-        totals = None
-        if not values:
-            values, totals = self._values(long=sensor is not None)
+        totals, long = None, sensor is not None
+        heads = [c for c in (*values, *free) if self._holds_heads(c, long)]
+        self._take(c for c in heads if c.index in self._free)
+        if values:
+            values = [c for c in values if c not in heads]
+        elif not heads or any(roles.may_hold_values(c, self._input) for c in free):
+            values, totals = self._values(long)
+        unclear = self._unclear(heads, long)
+        heads = [c for c in heads if c not in unclear]
+        if not values and not heads:
+            raise InputError(f"{listed(unclear)} are of one sensor: choose with --column")
+        head_units = [self._first(c for c in free if roles.is_head_unit(c, h)) for h in heads]
+        ignored = [c for c in free if c.heading.text or c.kind != Kind.EMPTY] + unclear
         if sensor and len(values) > 1:
             raise InputError(f"with meters named in {sensor}, give --column only one column")
         return Layout(
@@ -81,11 +106,13 @@ class _Finder:
             offset=offset,
             sensor=sensor,
             values=values,
+            heads=heads,
+            head_units=head_units,
             totals=totals,
-            qualities=[roles.quality_of(value, flags) for value in values],
+            qualities=[roles.quality_of(column, flags) for column in values + heads],
             unit=unit,
             quantity=quantity,
-            ignored=[c for c in self._free.values() if c.heading.text or c.kind != Kind.EMPTY],
+            ignored=ignored,
         )
 
     def _take(self, columns: Iterable[Column]) -> list[Column]:
@@ -184,6 +211,35 @@ class _Finder:
         if len(found) > 1:
             raise InputError(f"{listed(found)} could name the meters: choose with --sensor-column")
         return self._first(found)
+
+    def _holds_heads(self, column: Column, long: bool) -> bool:
+        text, said = column.heading.text, tag(column.heading.text)
+        if text in self._quantities.members:
+            return False
+        if roles.holds_heads(column, self._input):
+            # Beside a meter's name, `Elevation (m)` is no level.
+            is_length = said.word is None and said.unit in units.LENGTHS_M
+            return not (long and is_length) or roles.is_nameless(said.sensor)
+        # A zone may vouch for a name such as Oakwood Level. Those with no such word stay values.
+        listed_as = None if long or not said.word else self._quantities.channel(text, "value", None)
+        return bool(listed_as and listed_as.metres) and column.kind in (*NUMERIC, Kind.EMPTY)
+
+    def _unclear(self, heads: list[Column], long: bool) -> list[Column]:
+        """Where several have one sensor's pressure, or its level: all but any that is plainest."""
+        rivals: dict[tuple[str, str], list[Column]] = defaultdict(list)
+        for column in heads:
+            said = tag(column.heading.text)
+            head = roles.head_called(column, self._input) or said.word
+            own = "" if long or roles.is_nameless(said.sensor) else said.sensor
+            head = head or ("level" if said.unit in units.LENGTHS_M else "pressure")
+            rivals[own, head].append(column)
+        unclear = []
+        for group in (group for group in rivals.values() if len(group) > 1):
+            best = [c for c in group if roles.head_called(c, self._input)] or [
+                c for c in group if headings.words_of(tag(c.heading.text).sensor) <= _PLAINEST
+            ]
+            unclear += [c for c in group if [c] != best]
+        return unclear
 
     def _values(self, long: bool) -> tuple[list[Column], Column | None]:
         found = [c for c in self._free.values() if roles.may_hold_values(c, self._input)]

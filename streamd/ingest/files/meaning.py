@@ -1,55 +1,100 @@
-"""What a table's columns of values stand for: which meter, which unit, flows or totals."""
+"""What a table's columns of values stand for: which sensor, which quantity, which unit."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from streamd.config import Settings
+from streamd.channels import channel, quantity_of
+from streamd.config.input import HEADS
 from streamd.errors import InputError
-from streamd.ingest.files import headings
+from streamd.ingest import headings
+from streamd.ingest.files import roles
+from streamd.ingest.files.intake import Intake
 from streamd.ingest.files.layout import Layout, listed
 from streamd.ingest.files.sample import DELIMITERS, Column, Sample
 from streamd.ingest.files.spool import UNITS
 from streamd.ingest.files.text import Text
 from streamd.ingest.names import from_csv, meter_name
+from streamd.ingest.quantities import Field
 from streamd.ingest.refusal import Refusal, shown
+from streamd.ingest.tags import tag
 from streamd.ingest.values import is_volume, known_unit
 
 
 class Meaning:
-    """Each list has an item for each column of values; `names` has none in a long table."""
+    """Each list has an item for each of the layout's columns; `names` has none in a long table."""
 
-    def __init__(self, text: Text, sample: Sample, layout: Layout, settings: Settings) -> None:
-        self._text, self._sample, self._layout, self._settings = text, sample, layout, settings
-        values = layout.values
+    def __init__(self, text: Text, sample: Sample, layout: Layout, intake: Intake) -> None:
+        self._text, self._sample, self._layout = text, sample, layout
+        self._settings, self._quantities = intake.settings, intake.quantities
+        values, heads = layout.values, layout.heads
         self.names = [] if layout.sensor else list(map(self._name, values))
         for name, count in Counter(self.names).most_common(1):
             if count > 1:
                 raise InputError(f"{count} columns are {shown(name)}: choose with --column NUMBER")
-        self.is_total = list(map(self._is_total, values))
-        self.guessed = list(map(self._is_guessed, values))
+        self.names += [] if layout.sensor else list(map(self._head_sensor, heads))
+        self.is_total = list(map(self._is_total, values)) + [False] * len(heads)
+        self.guessed = list(map(self._is_guessed, values)) + [False] * len(heads)
+        self.fields = [*map(self._field, values), *map(self._head_field, heads)]
         self._title_unit = _title_unit(sample)
-        self.units = [UNITS.index(self._unit(column)) for column in values]
+        written = [*map(self._unit, values), *(tag(column.heading.text).unit for column in heads)]
+        self.units = list(map(UNITS.index, written))
 
-    def notes(self, on_times: list[str], on_values: list[str]) -> list[str]:
+    def notes(self, on_times: list[str], on_values: list[str], has_heads: bool) -> list[str]:
         """How the table was understood, in a few phrases."""
         layout, text = self._layout, self._text
         form = [text.note, "" if text.is_sheet else DELIMITERS[self._sample.delimiter]]
         form += [*on_values, "" if self._sample.header else "no header"]
         times = f"time in {layout.time}" + (f" and {layout.clock}" if layout.clock else "")
         notes = [", ".join(filter(None, form)), ", ".join([times, *on_times])]
-        kinds = list(zip(layout.values, self.is_total, strict=True))
-        roles: dict[str, Sequence[Column | None]] = {
+        held = defaultdict(list)
+        for position, column in enumerate(layout.columns):
+            held[self._role(position, has_heads)].append(column)
+        parts: dict[str, Sequence[Column | None]] = {
             "meter": [layout.sensor],
-            "flow": [column for column, is_total in kinds if not is_total],
-            "totals": [column for column, is_total in kinds if is_total] + [layout.totals],
+            **{role: held[role] for role in ("values", "flow")},
+            "totals": [*held["totals"], layout.totals],
+            **{head: held[head] for head in HEADS},
             "quantity": [layout.quantity],
-            "unit": [layout.unit],
+            "unit": [layout.unit, *layout.head_units],
             "quality": list({c.index: c for c in layout.qualities if c}.values()),
         }
-        notes += [f"{role} in {listed(filter(None, c))}" for role, c in roles.items() if any(c)]
+        notes += [f"{role} in {listed(filter(None, c))}" for role, c in parts.items() if any(c)]
         notes += [f"not read: {listed(layout.ignored)}"] if layout.ignored else []
         return list(filter(None, notes))
+
+    def _role(self, position: int, has_heads: bool) -> str:
+        layout, field, unit = self._layout, self.fields[position], UNITS[self.units[position]]
+        if self.is_total[position]:
+            return "totals"
+        if self.names and not (layout.quantity or layout.unit):
+            channel = self._quantities.channel(self.names[position], field, unit)
+            return quantity_of(channel.name) if channel else "values"
+        return field if field != "value" else "values" if has_heads else "flow"
+
+    def _field(self, column: Column) -> Field:
+        title = column.heading
+        return "flow" if title.says_flow or title.says_total else "value"
+
+    def _head_field(self, column: Column) -> Field:
+        called = roles.head_called(column, self._settings.input)
+        is_tag = not self._layout.sensor and self._has_own_name(column)
+        return called or (None if is_tag else tag(column.heading.text).word) or "value"
+
+    def _has_own_name(self, column: Column) -> bool:
+        text = column.heading.text
+        listed_so = any(channel(text, head) in self._quantities.members for head in HEADS)
+        nameless = roles.is_nameless(tag(text).sensor)
+        return listed_so or not (nameless or roles.head_called(column, self._settings.input))
+
+    def _head_sensor(self, column: Column) -> str:
+        """A bare `pressure` is that of the one meter in the table, or is named after the file."""
+        given, layout = self._settings.files.sensor, self._layout
+        if self._has_own_name(column):
+            return self._checked(column, column.heading.text)
+        if len(layout.values) == 1:
+            return self.names[0]
+        return self._checked(column, given or self._text.stem)
 
     def _name(self, column: Column) -> str:
         given, title = self._settings.files.sensor, column.heading
@@ -61,6 +106,9 @@ class Meaning:
             raise InputError(f"--sensor names one meter: choose with --column among {choices}")
         else:
             name = title.name or f"{self._text.stem}-{column.index + 1}"
+        return self._checked(column, name)
+
+    def _checked(self, column: Column, name: str) -> str:
         try:
             return meter_name(from_csv(name), self._settings.limits.name_length)
         except Refusal as refusal:

@@ -25,15 +25,20 @@ from streamd.ingest.files.tally import Tally
 from streamd.ingest.files.text import Text, texts_of
 from streamd.jit import Array
 
-_UNIT_SIZES = np.array(
-    [np.nan if u is None else units.VOLUMES_M3.get(u) or units.m3_per_second(u) for u in UNITS]
-)
+
+def _size(unit: str | None) -> float:
+    if unit is None or unit in units.HEADS_M:
+        return np.nan
+    return units.VOLUMES_M3.get(unit) or units.m3_per_second(unit)
+
+
+_UNIT_SIZES = np.array(list(map(_size, UNITS)))
 
 
 class Files:
     """Files that have been read through and understood."""
 
-    def __init__(self, intake: Intake) -> None:
+    def __init__(self, intake: Intake, unused_heads: bool) -> None:
         self._spool, self._names = intake.spool, intake.names
         self._texts = [part.text for part in intake.parts]
         self._spans = arrange(intake)
@@ -43,6 +48,15 @@ class Files:
             cause = next(filter(None, map(first_cause, intake.parts)), "")
             names = listed(text.name for text in self._texts)
             raise InputError(f"{names}: no row has a value that can be used. {cause}".strip())
+        if not unused_heads:
+            self._has_values[:-1] &= np.array(list(map(intake.quantities.matters, self._names)))
+        self.channels = [self._names[i] for i in np.flatnonzero(self._has_values).tolist()]
+        """Those that `batches` gives readings of."""
+        if not self.channels:
+            raise InputError(
+                f"{listed(text.name for text in self._texts)}: there is no flow, only pressure or "
+                "level that no zone uses: give the flow meters' files too, or --config with [zones]"
+            )
         self.settings = findings.settings
         """With each meter's step and unit, where the files show them and the user gave none."""
         self.notes = _notes(intake.parts) + findings.notes()
@@ -91,11 +105,15 @@ class Files:
 
 
 def open_files(
-    paths: Sequence[Path], settings: Settings, progress: Callable[[float], None] | None = None
+    paths: Sequence[Path],
+    settings: Settings,
+    progress: Callable[[float], None] | None = None,
+    unused_heads: bool = False,
 ) -> Files:
     """Read files through once, into a temporary folder that lasts as long as the result.
 
-    Whatever is ambiguous raises InputError here, before any reading is handed on.
+    Whatever is ambiguous raises InputError here, before any reading is handed on. A pressure or
+    level that no zone uses is left out, unless `unused_heads`.
     """
     scratch = Path(tempfile.mkdtemp(prefix="streamd-"))
     paths = sorted(set(map(Path, paths)))  # the order given must not show in the result
@@ -110,7 +128,7 @@ def open_files(
         for path in paths:
             _read(texts_of(path, settings.files, scratch), intake)
             done += 1
-        files = Files(intake)
+        files = Files(intake, unused_heads)
     except BaseException as error:
         shutil.rmtree(scratch, ignore_errors=True)
         if isinstance(error, OSError):

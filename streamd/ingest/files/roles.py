@@ -1,12 +1,14 @@
 """What one column could be, to judge by its heading and its first cells."""
 
-from streamd.config.input import InputSettings
-from streamd.ingest.files import headings
-from streamd.ingest.files.headings import heading
+from streamd import units
+from streamd.config.input import Head, InputSettings
+from streamd.ingest import headings
 from streamd.ingest.files.sample import Column, Kind
+from streamd.ingest.headings import heading
 from streamd.ingest.refusal import Refusal
+from streamd.ingest.tags import tag
 from streamd.ingest.timestamps import suffix
-from streamd.ingest.values import BAD_FLAGS, GOOD_FLAGS, known_unit
+from streamd.ingest.values import BAD_FLAGS, GOOD_FLAGS, head_unit, known_unit, measure
 
 NUMERIC = (Kind.NUMBER, Kind.EPOCH)
 
@@ -34,19 +36,68 @@ def is_quality(column: Column, settings: InputSettings, after_values: bool) -> b
 
 def is_unit(column: Column, settings: InputSettings) -> bool:
     words = column.heading.words
-    units = (bool(known_unit(cell)) and len(cell) > 1 for cell in column.cells)
+    flows = [bool(known_unit(cell)) and len(cell) > 1 for cell in column.cells]
     if words & headings.UNIT or is_called(column, settings.unit):
         # `Unit 7` is a meter, and a column of flat numbers may be headed `unit`.
-        return any(units) or (column.kind != Kind.NUMBER and words <= headings.UNIT)
-    return words.isdisjoint(headings.SENSOR) and all(units)
+        return any(flows) or (column.kind != Kind.NUMBER and words <= headings.UNIT)
+    heads = (cell in (units.HEADS_M if any(flows) else units.PRESSURES) for cell in column.cells)
+    return words.isdisjoint(headings.SENSOR) and all(map(max, flows, heads))
+
+
+def is_head_unit(column: Column, of: Column) -> bool:
+    """Whether it gives the unit of a column of pressure or level, as `pressure_unit` does."""
+    words = column.heading.words
+    return bool(words & headings.UNIT) and words - headings.UNIT == of.heading.words
+
+
+def head_called(column: Column, settings: InputSettings) -> Head | None:
+    return next((head for head, path in settings.heads.items() if is_called(column, path)), None)
+
+
+def holds_heads(column: Column, settings: InputSettings) -> bool:
+    """Whether it has pressures or levels, by its heading or by the unit after its numbers."""
+    said = tag(column.heading.text)
+    if is_called(column, settings.flow, settings.total) or said.is_other:
+        return False
+    if said.word and said.word not in settings.heads:
+        return False
+    named = said.is_head or head_called(column, settings) is not None
+    if column.kind != Kind.TEXT:
+        return named and column.kind in (Kind.NUMBER, Kind.EMPTY)
+    written = _units_in(column)
+    is_heads = bool(written) and all(map(head_unit, written))
+    return is_heads and (named or (written <= units.PRESSURES.keys() and not _is_bare(column)))
+
+
+def _units_in(column: Column) -> set[str | None]:
+    """Those after its numbers, if it has only numbers."""
+    try:
+        return {measure(cell, "point")[1] for cell in column.cells} - {None}
+    except Refusal:
+        return set()
+
+
+def _is_bare(column: Column) -> bool:
+    return bool(column.heading.words) and column.heading.words <= headings.NEUTRAL
+
+
+def is_nameless(sensor: str) -> bool:
+    """Whether what a heading has beside its quantity names no sensor, like `Avg` or `Water`."""
+    return headings.words_of(sensor) <= headings.NEUTRAL | headings.SUMMARY | {"p"}
 
 
 def is_quantity(column: Column) -> bool:
     """Whether it says what each row measures: flow, pressure and so on."""
     if column.kind != Kind.TEXT or not column.heading.words & headings.QUANTITY:
         return False
-    said = map(heading, set(column.cells))
-    return all(h.words <= headings.FOREIGN or h.is_generic for h in said)
+    return all(map(_names_quantity, set(column.cells)))
+
+
+def _names_quantity(cell: str) -> bool:
+    said = tag(cell)
+    if said.is_head or said.is_other:
+        return is_nameless(said.sensor) or headings.words_of(said.sensor) <= headings.FOREIGN
+    return heading(cell).words <= headings.FOREIGN or heading(cell).is_generic
 
 
 def is_offset(column: Column) -> bool:
@@ -94,6 +145,8 @@ def may_hold_values(column: Column, settings: InputSettings) -> bool:
     is_label = bool(title.words) and title.words <= headings.LABEL
     if title.is_foreign or is_label or is_about_time(column) or numbers_rows(column):
         return False
+    if column.kind == Kind.TEXT:
+        return _is_bare(column) and bool(_units_in(column))  # mostly the likes of `3 bar`
     return column.kind in NUMERIC or (column.kind == Kind.EMPTY and bool(title.text))
 
 

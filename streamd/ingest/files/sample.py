@@ -10,14 +10,14 @@ from statistics import mode
 
 from streamd.config.input import FileSettings
 from streamd.errors import InputError
+from streamd.ingest import headings
 from streamd.ingest.dates import readings_of
-from streamd.ingest.files import headings
 from streamd.ingest.files.cells import Chunk, chunks
-from streamd.ingest.files.headings import Heading, heading
 from streamd.ingest.files.text import Text
+from streamd.ingest.headings import Heading, heading
 from streamd.ingest.refusal import Refusal, shown
 from streamd.ingest.timestamps import PLAUSIBLE_MS, split_clock, timestamp
-from streamd.ingest.values import LONGEST, MISSING, known_unit, measure
+from streamd.ingest.values import LONGEST, MISSING, head_unit, known_unit, measure
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 SAMPLE_ROWS = 300
@@ -88,7 +88,7 @@ def kind_of(cell: str) -> Kind:
     except Refusal:
         pass
     try:
-        measure(cell, "point")
+        _, unit = measure(cell, "point")
     except Refusal:
         try:
             date, clock_ms, _ = split_clock(cell)
@@ -99,7 +99,7 @@ def kind_of(cell: str) -> Kind:
         if readings_of(date):
             return Kind.STAMP
         return Kind.CLOCK if clock_ms is not None and not date else Kind.TEXT
-    return Kind.NUMBER
+    return Kind.TEXT if head_unit(unit) else Kind.NUMBER  # 300 mm is no candidate for a flow
 
 
 def take_sample(text: Text, settings: FileSettings) -> Sample:
@@ -241,7 +241,9 @@ def _is_unit_row(row: Row) -> bool:
     # Without brackets, L or MC is as likely the name of a meter, and so is m3 next to m2.
     short = () if {"m1", "m2", "m4"} & set(row) else ("m3", "m³")
     units = (cell.strip("()[]") for cell in row if len(cell) > 2 or cell in short)
-    return any(map(known_unit, units)) and Kind.NUMBER not in map(kind_of, row)
+    heads = [head_unit(cell.strip("()[]")) for cell in row[1:] if cell]
+    has_units = any(map(known_unit, units)) or (bool(heads) and all(heads))
+    return has_units and Kind.NUMBER not in map(kind_of, row)
 
 
 def _names_time(cell: str, settings: FileSettings) -> bool:

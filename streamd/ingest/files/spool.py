@@ -14,13 +14,17 @@ READING = np.dtype([
     ("ts", "i8"), ("value", "f8"), ("offset", "i8"), ("line", "u4"), ("text", "i4"),
     ("meter", "i4"), ("fold_min", "i2"), ("unit", "u1"), ("is_total", "?"),
 ])  # fmt: skip
-"""`text`, `line` and `offset` say where it was written. `unit` is an index into UNITS."""
+"""`text`, `line` and `offset` say where it was written. `unit` is an index into UNITS.
+
+A pressure or level is in metres already, and its `unit` only says what it was written in.
+"""
 REJECTED = -1
 """The `meter` of an entry that stands for a rejection; its `offset` is where that is kept."""
 UNITS = (
     None,
     *units.VOLUMES_M3,
     *(f"{volume}/{period}" for volume in units.VOLUMES_M3 for period in units.PERIODS_S),
+    *units.HEADS_M,
 )
 
 BLOCK = 1 << 16

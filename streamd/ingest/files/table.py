@@ -6,10 +6,12 @@ from functools import cache
 
 import numpy as np
 
+from streamd.channels import sensor_of
 from streamd.errors import InputError
-from streamd.ingest.files import headings, wall_clock
+from streamd.ingest import headings
+from streamd.ingest.files import wall_clock
 from streamd.ingest.files.cells import Chunk, Refusals, chunks
-from streamd.ingest.files.headings import words_of
+from streamd.ingest.files.channel_cells import FIELDS, ChannelCells
 from streamd.ingest.files.intake import Intake
 from streamd.ingest.files.layout import find_layout
 from streamd.ingest.files.meaning import Meaning
@@ -18,6 +20,7 @@ from streamd.ingest.files.spool import READING, pick
 from streamd.ingest.files.text import Text
 from streamd.ingest.files.time_cells import TimeCells
 from streamd.ingest.files.value_cells import ValueCells
+from streamd.ingest.headings import words_of
 from streamd.ingest.names import from_csv, meter_name
 from streamd.ingest.refusal import Refusal
 from streamd.ingest.timestamps import MINUTE_MS, skipped_hour
@@ -32,11 +35,15 @@ class Table:
     def __init__(self, text: Text, sample: Sample, intake: Intake) -> None:
         self._text, self._sample, self._intake = text, sample, intake
         self._settings = settings = intake.settings
-        self._layout = layout = find_layout(sample, settings)
-        self._meaning = Meaning(text, sample, layout, settings)
+        self._layout = layout = find_layout(sample, settings, intake.quantities)
+        self._meaning = Meaning(text, sample, layout, intake)
         self._meters = [intake.meter(name) for name in self._meaning.names]
         self._times = TimeCells(layout, settings.input.date_order, self._chunks)
-        self._values = ValueCells(layout, settings.input, sample.delimiter, self._chunks)
+        needs_heads = intake.quantities.zones_use_heads or not layout.values
+        self._values = ValueCells(
+            layout, settings.input, sample.delimiter, self._chunks, needs_heads
+        )
+        self._channels = ChannelCells(intake, is_long=layout.sensor is not None)
         self._meter = cache(self._meter_of)
         self._zones: list[str] = []
         self._any_local = False
@@ -45,8 +52,8 @@ class Table:
         intake = self._intake
         part = intake.begin(self._text)
         part.skipped = len(self._sample.titles)
-        if len(self._meters) > 1:
-            intake.by_column.update(self._meters)
+        if len(flows := self._meters[: len(self._layout.values)]) > 1:
+            intake.by_column.update(flows)
         for chunk in self._chunks():
             readings, rejections, keep = self._readings(chunk)
             intake.mark_rejected(readings, rejections)
@@ -56,7 +63,8 @@ class Table:
             intake.add(readings, chunk.offset)
         zones = sorted(set(self._zones))
         clock = [f"on the clock of {' or '.join(zones)}"] if self._any_local else []
-        part.notes = self._meaning.notes(self._times.notes + clock, self._values.notes)
+        on_times = self._times.notes + clock
+        part.notes = self._meaning.notes(on_times, self._values.notes, self._channels.has_heads)
 
     def _chunks(self) -> Iterator[Chunk]:
         sample = self._sample
@@ -64,7 +72,7 @@ class Table:
 
     def _readings(self, chunk: Chunk) -> tuple[Array, dict[int, Rejected], Array]:
         """An entry for each cell of values, the rejections among them, and which to keep."""
-        width = len(self._layout.values)
+        width = len(self._layout.columns)
         grid = np.zeros((len(chunk), width), READING)
         readings, keep = grid.reshape(-1), np.ones(grid.size, bool)
         grid["line"] = chunk.rows["line"][:, np.newaxis]
@@ -74,21 +82,27 @@ class Table:
         grid["ts"] = ts[:, np.newaxis]
         bad_rows = bad_names | bad_times | self._misshapen(chunk)
         grid["unit"], grid["is_total"] = self._meaning.units, self._meaning.is_total
-        bad_cells = self._values.read(chunk, grid, keep.reshape(grid.shape))
+        fields = np.empty(grid.shape, np.uint8)
+        fields[:] = list(map(FIELDS.index, self._meaning.fields))
+        kept, sensors = keep.reshape(grid.shape), grid["meter"][:, 0].copy()
+        bad_cells = self._values.read(chunk, grid, fields, kept)
+        kept[list(bad_rows)] = False
+        self._channels.assign(grid, fields, kept, bad_cells)
         local[list(bad_rows)] = False
         if local.any():
             bad_cells |= self._to_utc(readings, np.repeat(local, width), keep)
 
         rejections = {}
         for row, refusal in bad_rows.items():
-            keep[row * width : (row + 1) * width] = False
             if not self._is_furniture(chunk, row):
                 named = self._layout.sensor and row not in bad_names and refusal.reason != "bad_row"
-                meter = grid["meter"][row, 0] if named or len(self._meters) == 1 else None
+                meter = sensors[row] if named or len(set(self._meters)) == 1 else None
                 rejections[row * width] = self._rejected(chunk, row, refusal, meter)
         for cell, refusal in bad_cells.items():
             if keep[cell]:
                 meter = readings["meter"][cell]
+                keep[cell] = self._intake.quantities.matters(self._intake.names[meter])
+            if keep[cell]:
                 rejections[cell] = self._rejected(chunk, cell // width, refusal, meter)
         keep[list(rejections)] = True
         return readings, rejections, keep
@@ -100,7 +114,8 @@ class Table:
             self._intake.guessed.update(meter for meter, guessed in guesses if guessed)
             return {}
         names = chunk.cells(self._layout.sensor.index)
-        grid["meter"][:, 0], refusals = names.map(self._meter, np.int32)
+        meters, refusals = names.map(self._meter, np.int32)
+        grid["meter"] = meters[:, np.newaxis]
         return refusals
 
     def _meter_of(self, cell: str) -> int:
@@ -157,5 +172,5 @@ class Table:
 
     def _rejected(self, chunk: Chunk, row: int, refusal: Refusal, meter: int | None) -> Rejected:
         origin = f"{self._text.name}:{chunk.rows['line'][row]}"
-        sensor = None if meter is None else self._intake.names[meter]
+        sensor = None if meter is None else sensor_of(self._intake.names[meter])
         return refusal.rejected(origin, chunk.raw(row), sensor)

@@ -13,14 +13,18 @@ TALLY = np.dtype([
     ("readings", "i8"), ("first", "i8"), ("last", "i8"), ("earliest", "i8"),
     ("forward", "i8"), ("back", "i8"), ("back_to_earliest", "i8"),
     ("values", "i8"), ("value", "f8"), ("value_ts", "i8"), ("totals", "i8"),
-    ("rises", "i8"), ("falls", "i8"), ("clashes", "i8"),
+    ("rises", "i8"), ("falls", "i8"), ("clashes", "i8"), ("sign", "i8"),
     ("flow_unit", "i8"), ("total_unit", "i8"),
 ])  # fmt: skip
-"""`forward` and `back` count moves in time; a clash is another value for the same time."""
+"""`forward` and `back` count moves in time; a clash is another value for the same time.
+
+`sign` is the values above zero, less those below.
+"""
 
 _JITTER = 1.1
 """A spacing this much over a step still counts as that step."""
-_BOUNDS_MS = np.array(STEPS_S) * 1000 * _JITTER
+STEP_BOUNDS_MS = np.array(STEPS_S) * 1000 * _JITTER
+_BOUNDS_MS = STEP_BOUNDS_MS
 
 
 class Tally:
@@ -29,7 +33,7 @@ class Tally:
         self._spacings = np.zeros((meters, len(STEPS_S) + 1), np.int64)
         for span in spans:
             for _, block in spool.blocks(span):
-                _count(block, self.meters, self._spacings, _BOUNDS_MS)
+                _count(block, self.meters, self._spacings, STEP_BOUNDS_MS)
 
     def newest_first(self) -> Array:
         return self.meters["back"] > 3 * self.meters["forward"]
@@ -76,6 +80,7 @@ def _count(readings: Array, meters: Array, spacings: Array, bounds_ms: Array) ->
             meter.rises += reading.value > meter.value
             meter.falls += reading.value < meter.value
         meter.values += 1
+        meter.sign += int(reading.value > 0) - int(reading.value < 0)
         meter.value, meter.value_ts = reading.value, ts
         if reading.is_total:
             meter.totals += 1

@@ -5,20 +5,26 @@ from functools import partial
 
 import numpy as np
 
-from streamd.config.input import InputSettings
-from streamd.ingest.files import headings
+from streamd import units
+from streamd.config.input import DecimalMark, InputSettings
+from streamd.errors import InputError
+from streamd.ingest import headings
 from streamd.ingest.files.cells import Cells, Chunk, Refusals
+from streamd.ingest.files.channel_cells import FIELDS, IS_HEAD
 from streamd.ingest.files.decimal_mark import SIGNS, find_decimal_mark
 from streamd.ingest.files.layout import Layout
 from streamd.ingest.files.sample import Column
 from streamd.ingest.files.spool import UNITS
 from streamd.ingest.refusal import Refusal, shown
-from streamd.ingest.values import LARGEST, decimal_mark, is_good, is_volume, known_unit, measure
+from streamd.ingest.tags import tag
+from streamd.ingest.values import LARGEST, any_unit, decimal_mark, is_good, is_volume, measure
 from streamd.jit import Array
 
 _MEASURE = np.dtype([("value", "f8"), ("unit", "u1")])
+_QUANTITY = np.dtype([("field", "u1"), ("unit", "u1"), ("is_total", "?")])
 _IS_VOLUME = np.array([unit is not None and is_volume(unit) for unit in UNITS])
-_FLOW, _TOTAL, _OTHER_QUANTITY = 0, 1, 255
+_PRESSURE_UNITS = [UNITS.index(unit) for unit in units.PRESSURES]
+_OTHER_QUANTITY = 255
 _YES = ("1", "1.0", "true", "yes", "y", "v", "valid", "ok")
 """What vouches for a reading in a column headed `valid`."""
 
@@ -30,42 +36,61 @@ class ValueCells:
         settings: InputSettings,
         delimiter: str,
         all_chunks: Callable[[], Iterator[Chunk]],
+        needs_heads: bool,
     ) -> None:
-        self._layout, self._delimiter, self._all_chunks = layout, delimiter, all_chunks
-        self._decimal, self._good = settings.decimal, settings.good_quality
+        """Unless it `needs_heads`, their decimal mark is no reason to refuse the table."""
+        self._layout, self._good = layout, settings.good_quality
+        indices = [column.index for column in layout.columns]
+
+        def flows_mark() -> DecimalMark:
+            return find_decimal_mark((self._cells(chunk)[0] for chunk in all_chunks()), delimiter)
+
+        def heads_mark() -> DecimalMark | None:
+            try:
+                return find_decimal_mark((c.cells(*indices) for c in all_chunks()), delimiter)
+            except InputError:
+                if needs_heads:
+                    raise
+                return None
+
+        self._flows = _Numbers(settings.decimal, flows_mark)
+        self._heads = _Numbers(settings.decimal, lambda: self._flows.mark or heads_mark())
 
     @property
     def notes(self) -> list[str]:
-        return ["decimal commas"] if self._decimal == "comma" else []
+        return ["decimal commas"] if (self._flows.mark or self._heads.mark) == "comma" else []
 
-    def read(self, chunk: Chunk, grid: Array, keep: Array) -> Refusals:
-        """Fill in a grid of readings, whose units and kinds are so far those of their columns.
+    def read(self, chunk: Chunk, grid: Array, fields: Array, keep: Array) -> Refusals:
+        """Fill in a grid of readings, whose units and `fields` are so far those of their columns.
 
         Rows about other quantities are struck from `keep`. Refusals are by cell, row by row.
         """
-        layout, width = self._layout, grid.shape[1]
+        layout, width, flows = self._layout, grid.shape[1], len(self._layout.values)
         cells, from_totals = self._cells(chunk)
-        values, units, refusals = self._numbers(cells)
-        grid["value"], units = values.reshape(grid.shape), units.reshape(grid.shape)
+        stated = np.zeros(grid.shape, np.uint8)
+        refusals = self._flows.read(cells, grid, stated, range(flows))
+        heads = chunk.cells(*(column.index for column in layout.heads))
+        refusals |= self._heads.read(heads, grid, stated, range(flows, width))
         if layout.totals:
-            grid["is_total"][from_totals] = True
-            grid["unit"][from_totals] = UNITS.index(layout.totals.heading.unit)
+            grid["is_total"][from_totals, 0] = True
+            grid["unit"][from_totals, 0] = UNITS.index(layout.totals.heading.unit)
         if layout.quantity:
-            quantities, _ = chunk.cells(layout.quantity.index).map(_quantity, "u1")
-            keep[quantities == _OTHER_QUANTITY] = False
-            grid["is_total"][quantities == _TOTAL] = True
+            said = chunk.cells(layout.quantity.index).map(_quantity, _QUANTITY)[0][:, np.newaxis]
+            keep[:, :flows] &= said["field"] != _OTHER_QUANTITY
+            fields[:, :flows] = np.where(keep[:, :flows], said["field"], 0)
+            grid["is_total"][:, :flows] |= said["is_total"]
+            grid["unit"][:, :flows] = np.where(said["unit"], said["unit"], grid["unit"][:, :flows])
+        for position, column in enumerate(layout.head_units, flows):
+            if column:
+                own, unknown = chunk.cells(column.index).map(_head_unit, "u1")
+                stated[:, position] = np.where(stated[:, position], stated[:, position], own)
+                refusals |= {row * width + position: refusal for row, refusal in unknown.items()}
         if layout.unit:
-            of_rows, unknown = chunk.cells(layout.unit.index).map(_unit, "u1")
-            units = np.where(units, units, of_rows[:, np.newaxis])
-            keep &= units != _OTHER_QUANTITY
-            for row, refusal in unknown.items():
-                refusals |= dict.fromkeys(range(row * width, (row + 1) * width), refusal)
-        if units.any():
-            stated = keep & (units > 0)
-            grid["unit"][stated], grid["is_total"][stated] = (
-                units[stated],
-                _IS_VOLUME[units[stated]],
-            )
+            refusals |= self._row_units(chunk.cells(layout.unit.index), grid, stated, keep)
+        if stated.any():
+            some = keep & (stated > 0)
+            grid["unit"][some], grid["is_total"][some] = stated[some], _IS_VOLUME[stated[some]]
+            fields[some & (fields == FIELDS.index("value")) & ~IS_HEAD[stated]] = 0
         for position, flags in enumerate(layout.qualities):
             if flags:
                 good, unknown = self._quality(chunk, flags)
@@ -75,8 +100,31 @@ class ValueCells:
                 refusals |= {row * width + position: refusal for row, refusal in unknown.items()}
         return refusals
 
+    def _row_units(self, cells: Cells, grid: Array, stated: Array, keep: Array) -> Refusals:
+        """A row's one unit is its flow's, unless it is of the kind that a head beside it has."""
+        unit, unknown = cells.map(_unit, "u1")
+        flows, width = len(self._layout.values), grid.shape[1]
+        filled, is_other = ~np.isnan(grid["value"]), unit == _OTHER_QUANTITY
+        unit[is_other] = 0
+        has_flow, heads = filled[:, :flows].any(axis=1), filled[:, flows:].sum(axis=1)
+        for_heads = (IS_HEAD[unit] & (heads > 0)) | ((unit == 0) & ~has_flow)
+        applies = stated == 0
+        applies[:, :flows] &= ~(for_heads & (unit > 0))[:, np.newaxis]
+        applies[:, flows:] &= for_heads[:, np.newaxis] & (grid["unit"][:, flows:] == 0)
+        for position, column in enumerate(self._layout.heads, flows):
+            if tag(column.heading.text).word == "level":
+                applies[:, position] &= (heads < 2) | ~np.isin(unit, _PRESSURE_UNITS)
+        np.copyto(stated, unit[:, np.newaxis], where=applies)
+        keep &= ~(applies & is_other[:, np.newaxis])
+        applies[:, :flows] = True
+        return {
+            row * width + position: refusal
+            for row, refusal in unknown.items()
+            for position in np.flatnonzero(applies[row]).tolist()
+        }
+
     def _cells(self, chunk: Chunk) -> tuple[Cells, Array]:
-        """The cells with values, and the rows that have a total in place of a flow."""
+        """The cells with flows, and the rows that have a total in place of a flow."""
         cells = chunk.cells(*(column.index for column in self._layout.values))
         if not self._layout.totals:
             return cells, np.zeros(len(chunk), bool)
@@ -85,36 +133,58 @@ class ValueCells:
         cells.starts[instead], cells.ends[instead] = totals.starts[instead], totals.ends[instead]
         return cells, instead
 
-    def _numbers(self, cells: Cells) -> tuple[Array, Array, Refusals]:
-        """Each cell's number, and the index in UNITS of any unit written after it."""
-        values, plain = cells.numbers(SIGNS[self._decimal])
-        if self._decimal is None and any(decimal_mark(text)[0] for text in cells[~plain].each()):
-            all_cells = (self._cells(chunk)[0] for chunk in self._all_chunks())
-            self._decimal = find_decimal_mark(all_cells, self._delimiter)
-            return self._numbers(cells)
-        others = np.flatnonzero(~plain | (np.abs(values) >= LARGEST))
-        measures, refusals = cells[others].map(self._measure, _MEASURE)
-        units = np.zeros(len(cells), np.uint8)
-        values[others], units[others] = measures["value"], measures["unit"]
-        return values, units, {int(others[i]): refusal for i, refusal in refusals.items()}
-
-    def _measure(self, text: str) -> tuple[float, int]:
-        value, unit = measure(text, self._decimal)
-        return value, UNITS.index(unit)
-
     def _quality(self, chunk: Chunk, flags: Column) -> tuple[Array, Refusals]:
         good = self._good or (_YES if flags.heading.words == {"valid"} else ())
         return chunk.cells(flags.index).map(partial(is_good, good=good), bool)
 
 
-def _quantity(cell: str) -> int:
-    said = headings.heading(cell)
-    return _OTHER_QUANTITY if not said.is_generic else _TOTAL if said.says_total else _FLOW
+class _Numbers:
+    """Reads some columns' numbers. Their decimal mark is looked for when one first needs it."""
+
+    def __init__(self, mark: DecimalMark | None, find: Callable[[], DecimalMark | None]) -> None:
+        self.mark, self._find = mark, None if mark else find
+
+    def read(self, cells: Cells, grid: Array, stated: Array, columns: range) -> Refusals:
+        """Put each cell's number in the grid, and any unit written after it in `stated`."""
+        if not columns:
+            return {}
+        values, plain = cells.numbers(SIGNS[self.mark])
+        if self._find and any(decimal_mark(text)[0] for text in cells[~plain].each()):
+            self.mark, self._find = self._find(), None
+            values, plain = cells.numbers(SIGNS[self.mark])
+        others = np.flatnonzero(~plain | (np.abs(values) >= LARGEST))
+        measures, refusals = cells[others].map(self._measure, _MEASURE)
+        values[others] = measures["value"]
+        grid["value"][:, columns.start : columns.stop] = values.reshape(len(grid), -1)
+        at = others // len(columns) * grid.shape[1] + others % len(columns) + columns.start
+        stated.flat[at] = measures["unit"]
+        return {int(at[i]): refusal for i, refusal in refusals.items()}
+
+    def _measure(self, text: str) -> tuple[float, int]:
+        value, unit = measure(text, self.mark)
+        return value, UNITS.index(unit)
+
+
+def _quantity(cell: str) -> tuple[int, int, bool]:
+    said, title = tag(cell), headings.heading(cell)
+    if said.is_head:
+        return FIELDS.index(said.word or "value"), UNITS.index(said.unit), False
+    if not title.is_generic:
+        return _OTHER_QUANTITY, 0, False
+    field = "flow" if title.says_flow or title.says_total else "value"
+    return FIELDS.index(field), UNITS.index(said.unit), title.says_total
 
 
 def _unit(cell: str) -> int:
-    if headings.is_foreign_unit(cell):
-        return _OTHER_QUANTITY
-    if cell and not known_unit(cell):
-        raise Refusal("bad_unit", f"{shown(cell)} is not a known unit of flow or volume")
-    return UNITS.index(known_unit(cell))
+    if cell and not any_unit(cell):
+        if headings.is_foreign_unit(cell):
+            return _OTHER_QUANTITY
+        kinds = "flow, volume, pressure or level"
+        raise Refusal("bad_unit", f"{shown(cell)} is not a known unit of {kinds}")
+    return UNITS.index(any_unit(cell))
+
+
+def _head_unit(cell: str) -> int:
+    if cell and any_unit(cell) not in units.HEADS_M:
+        raise Refusal("bad_unit", f"{shown(cell)} is not a known unit of pressure or level")
+    return UNITS.index(any_unit(cell))

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamd.config.input import InputSettings
 from streamd.config.limits import Limits
-from streamd.ingest.formats.point import ABSENT, Point, find, point_of
+from streamd.ingest.formats.point import ABSENT, Point, find, no_value, point_of
 from streamd.ingest.refusal import Refusal, shown
 
 
@@ -82,7 +82,10 @@ def from_object(element: object, paths: InputSettings) -> Point:
     ts = find(element, paths.ts) if paths.ts else ABSENT
     if paths.ts and ts is ABSENT:
         raise Refusal("bad_timestamp", f"there is no {paths.ts!r} (input.ts)")
-    return point_of(element, ts, paths)
+    point = point_of(element, ts, paths)
+    if point is None:
+        raise no_value(paths)
+    return point
 
 
 def as_text(element: object) -> bytes:

@@ -5,17 +5,24 @@ If any is not, nothing is taken, and the fetch is left to the slower paths.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from streamd.config.input import InputSettings
+from streamd.config.input import HEADS
 from streamd.ingest.packed import Packed
 from streamd.ingest.spans import byte_at, numbered
 from streamd.jit import Array, Record, kernel, part
 
 FIELDS = ("sensor", "ts", "flow", "total", "unit", "quality")
-_SENSOR, _TS, _FLOW, _TOTAL, _UNIT, _QUALITY, _OTHER = range(len(FIELDS) + 1)
+_SENSOR, _TS, _FLOW, _TOTAL, _UNIT, _QUALITY, _HEAD = range(len(FIELDS) + 1)
+"""The keys of the heads follow, each before that of its unit."""
+_OTHER = _HEAD + 2 * len(HEADS)
+UNSET = math.inf
+"""JSON cannot spell it, so it marks a field that is absent."""
+ODD = -math.inf
+"""A head that is a text or has a unit: the general path must read it, if it is wanted."""
 EXACT_DIGITS = 15
 """So many digits, over a power of ten, give the very float that a full parser does."""
 _REFUSED = -1
@@ -33,7 +40,7 @@ _ROW = np.dtype(
 
 
 class Columns(NamedTuple):
-    """One reading for each record."""
+    """A row for each record."""
 
     names: list[str]
     meter: Array
@@ -45,23 +52,27 @@ class Columns(NamedTuple):
     """The time where it is a number, and NaN where it is a text."""
     value: Array
     is_total: Array
+    heads: Array
+    """A column for each head that is looked for."""
 
 
 class FlatJson:
-    def __init__(self, paths: InputSettings, most_bytes: int) -> None:
-        """The paths must be simple keys."""
-        keys = np.array([getattr(paths, field).encode() + b'"' for field in FIELDS])
+    def __init__(self, names: Sequence[str], most_bytes: int) -> None:
+        """`names` are the keys of FIELDS, and of any heads and their units."""
+        keys = np.array([name.encode() + b'"' for name in names])
         self._keys, self._most_bytes = keys.view(np.uint8).reshape(len(keys), -1), most_bytes
 
     def read(self, packed: Packed) -> Columns | None:
         rows, text = np.zeros(len(packed.places), _ROW), np.frombuffer(packed.text, np.uint8)
-        if not _read(text, packed.places, self._keys, self._most_bytes, rows):
+        heads = np.full((len(rows), (len(self._keys) - _HEAD) // 2), UNSET)
+        if not _read(text, packed.places, self._keys, self._most_bytes, rows, heads):
             return None
         try:
             names, times = _texts(packed.text, rows["name"]), _texts(packed.text, rows["time"])
         except UnicodeDecodeError:
             return None
-        return Columns(*names, *times, rows["epoch"], rows["value"].copy(), rows["is_total"].copy())
+        values = rows["value"].copy(), rows["is_total"].copy()
+        return Columns(*names, *times, rows["epoch"], *values, heads)
 
 
 def _texts(text: bytes, spans: Array) -> tuple[list[str], Array]:
@@ -71,21 +82,27 @@ def _texts(text: bytes, spans: Array) -> tuple[list[str], Array]:
 
 
 @kernel
-def _read(text: Array, places: Array, keys: Array, most_bytes: int, rows: Array) -> bool:
+def _read(
+    text: Array, places: Array, keys: Array, most_bytes: int, rows: Array, heads: Array
+) -> bool:
     for i in range(len(places)):
         place, row = places[i], rows[i]
         at, end = _past_space(text, place.value, place.value_end), place.value_end
         row.name[0], row.name[1], row.epoch = place.key, place.key_end, math.nan
-        seen, mark = 0, ord("{")
+        seen, mark, row.value = 0, ord("{"), UNSET
         while at != _REFUSED and _byte(text, at, end) == mark:
             at, field = _key(text, _past_space(text, at + 1, end), end, keys)
             if at == _REFUSED or (field != _OTHER and seen >> field & 1):
                 return False
-            at, seen, mark = _value(text, at, end, field, row), seen | 1 << field, ord(",")
+            if _HEAD <= field < _OTHER:
+                at = _head(text, at, end, field - _HEAD, heads[i], row)
+            else:
+                at = _value(text, at, end, field, row)
+            seen, mark = seen | 1 << field, ord(",")
         closed = at != _REFUSED and _byte(text, at, end) == ord("}")
         if not closed or _past_space(text, at + 1, end) != end or end - place.value > most_bytes:
             return False
-        if not seen >> _TS & 1 or seen >> _FLOW & 1 == seen >> _TOTAL & 1:
+        if not seen >> _TS & 1 or seen >> _FLOW & seen >> _TOTAL & 1:
             return False
     return True
 
@@ -102,6 +119,7 @@ def _key(text: Array, at: int, end: int, keys: Array) -> tuple[int, int]:
             i += 1
         if at + i == quote:
             field = known
+            break
     colon = _past_space(text, quote + 1, end)
     if _byte(text, colon, end) != ord(":"):
         return _REFUSED, field
@@ -129,6 +147,18 @@ def _value(text: Array, at: int, end: int, field: int, row: Record) -> int:
         elif field != _OTHER:
             row.value, row.is_total = number, field == _TOTAL
     return _REFUSED if stop == _REFUSED else _past_space(text, stop, end)
+
+
+@part
+def _head(text: Array, at: int, end: int, key: int, heads: Array, row: Record) -> int:
+    """The same for a head, or for its unit if `key` is odd."""
+    first = _byte(text, at, end)
+    number = math.nan if first == ord("n") else _decimal(text, at, end)[1]
+    if first == ord('"') or (key % 2 and first != ord("n")):
+        heads[key // 2] = ODD
+    elif key % 2 == 0 and heads[key // 2] != ODD:
+        heads[key // 2] = number
+    return _value(text, at, end, _OTHER, row)
 
 
 @part

@@ -1,18 +1,17 @@
 """The general path: any record, in any format, one reading at a time."""
 
 import codecs
-import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 from streamd.config import Settings
 from streamd.ingest.formats import documents, metric, senml
-from streamd.ingest.formats.point import ABSENT, Point, Record, find, no_value
+from streamd.ingest.formats.point import ABSENT, Point, Record, find, no_value, received
+from streamd.ingest.formats.readings import Outcome, PointReader, Reading
 from streamd.ingest.names import meter_name
+from streamd.ingest.quantities import Quantities
 from streamd.ingest.refusal import Refusal
-from streamd.ingest.timestamps import MINUTE_MS, offsets_ms, skipped_hour, timestamp
-from streamd.ingest.values import conversion, is_good, number
 from streamd.messages import Rejected
 
 REJECTIONS_PER_MESSAGE = 100
@@ -23,18 +22,10 @@ _LONGEST_KEY = 1 << 14
 Reader = Callable[[Any], Point | None]
 
 
-class Reading(NamedTuple):
-    sensor: str
-    ts: int
-    fold_ms: int
-    value: float
-    is_total: bool
-
-
 class AnyFormat:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, quantities: Quantities) -> None:
         self._input, self._limits = settings.input, settings.limits
-        self._meter = lru_cache(maxsize=settings.limits.meters)(settings.for_meter)
+        self._points = PointReader(settings, quantities)
         self._key_name = lru_cache(maxsize=1)(documents.key_name)  # once for a record's readings
 
     def decode(self, record: Record, origin: str) -> Iterator[Reading | Rejected]:
@@ -48,28 +39,33 @@ class AnyFormat:
             return
         skipped = refused = 0
         last = None
+        # Among metrics, most may be about other things. Each JSON object is meant as a reading.
+        strict = reader == self._from_object
         for element in elements:
-            sensor = None
-            try:
-                point = reader(element)
-                if point is None:
-                    skipped += 1
-                    continue
-                sensor = self._sensor(point, record)
-                reading = self._reading(sensor, point, record)
-            except Refusal as refusal:
-                refused, last = refused + 1, refusal
+            sensor, (readings, cause, matters) = self._read(element, reader, record)
+            yield from readings or ()
+            if cause and (matters or (strict and readings is None)):
+                refused, last = refused + 1, cause
                 if refused <= REJECTIONS_PER_MESSAGE:
                     raw = record.value if len(elements) == 1 else documents.as_text(element)
-                    yield refusal.rejected(origin, raw, sensor)
-            else:
-                if reading:
-                    yield reading
+                    yield cause.rejected(origin, raw, sensor)
+            elif readings is None:
+                skipped += 1
         if last and refused > REJECTIONS_PER_MESSAGE:
             detail = f"and {refused - REJECTIONS_PER_MESSAGE} more, the last as {last.detail}"
             yield Refusal(last.reason, detail).rejected(origin, record.value)
         if elements and skipped == len(elements):
             yield no_value(self._input).rejected(origin, record.value)
+
+    def _read(self, element: object, reader: Reader, record: Record) -> tuple[str | None, Outcome]:
+        point = None
+        try:
+            if (point := reader(element)) is None:
+                return None, Outcome(None)
+            sensor = self._sensor(point, record)
+        except Refusal as refusal:
+            return None, Outcome(None, refusal, matters=not point or point.value is not ABSENT)
+        return sensor, self._points.read(sensor, point, record)
 
     def _elements(self, message: bytes, record: Record) -> tuple[list[Any], Reader]:
         """The parts of a message that may each hold a reading, and how to read one."""
@@ -104,7 +100,7 @@ class AnyFormat:
                 raise Refusal("bad_message", "a Connect envelope has `schema` and `payload`")
             document = document["payload"]
         if paths.format == "senml" or (guess and senml.is_pack(document)):
-            return documents.elements(document, "", most), senml.Pack(paths, _time(record)).point
+            return documents.elements(document, "", most), senml.Pack(paths, received(record)).point
         batch = find(document, "metrics")
         metrics = documents.elements(batch if isinstance(batch, list) else document, "", most)
         if paths.format == "telegraf" or (guess and any(map(metric.is_telegraf, metrics))):
@@ -117,7 +113,8 @@ class AnyFormat:
     def _fits(self, document: Any) -> bool:
         paths = self._input
         first = document[0] if isinstance(document, list) and document else document
-        has_value = find(first, paths.flow) is not ABSENT or find(first, paths.total) is not ABSENT
+        values = (paths.flow, paths.total, *(paths.heads.values() if paths.ts else ()))
+        has_value = any(find(first, path) is not ABSENT for path in values)
         return has_value and (not paths.ts or find(first, paths.ts) is not ABSENT)
 
     def _sensor(self, point: Point, record: Record) -> str:
@@ -131,29 +128,3 @@ class AnyFormat:
         return meter_name(
             self._key_name(record.key, self._limits.nesting), self._limits.name_length
         )
-
-    def _reading(self, sensor: str, point: Point, record: Record) -> Reading | None:
-        given = _time(record) if point.ts is ABSENT else point.ts
-        if given is None:
-            raise Refusal("bad_timestamp", "the reading has no timestamp")
-        ts, local = timestamp(given, self._input.date_order)
-        value = math.nan
-        if is_good(point.quality, self._input.good_quality):
-            value = number(point.value, self._input.decimal)
-        if point.unit not in (None, "") and not math.isnan(value):
-            value *= conversion(point.unit, point.is_total, self._meter(sensor))
-        fold_ms = 0
-        if local:
-            zone = self._meter(sensor).timezone
-            offset_ms, fold_ms = offsets_ms(ts - ts % MINUTE_MS, zone)
-            if fold_ms < 0:
-                if math.isnan(value):
-                    return None  # a placeholder for the hour that never was
-                raise skipped_hour(zone)
-            ts -= offset_ms
-        return Reading(sensor, ts, fold_ms, value, point.is_total)
-
-
-def _time(record: Record) -> int | None:
-    """Kafka writes -1 where a record has no timestamp."""
-    return record.timestamp if record.timestamp is not None and record.timestamp >= 0 else None

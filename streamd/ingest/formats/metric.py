@@ -57,8 +57,8 @@ def from_telegraf(metric: object, paths: InputSettings) -> Point | None:
     if not isinstance(metric, dict) or not isinstance(fields, dict):
         raise Refusal("bad_message", f"a Telegraf metric has `fields`; this is {shown(metric)}")
     named = metric | (tags if isinstance(tags, dict) else {}) | fields
-    if find(named, paths.flow) is ABSENT and find(named, paths.total) is ABSENT:
-        return None
+    if "value" in fields and metric.get("name") in list(paths.heads.values()):
+        named.setdefault(metric["name"], named.pop("value"))  # as in `pressure,id=a value=45`
     if "id" in named:
         named.setdefault("sensor", named["id"])
     return point_of(named, metric.get("timestamp", ABSENT), paths)

@@ -5,40 +5,47 @@ gives. All others are left to that path, one by one.
 """
 
 import datetime as dt
-import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import count
+from operator import attrgetter
 from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
 
 from streamd.config import Settings
-from streamd.config.input import InputSettings
+from streamd.config.input import HEADS, InputSettings
 from streamd.ingest.batch import Batch
 from streamd.ingest.formats.documents import is_too_deep
-from streamd.ingest.formats.flat import FIELDS, FlatJson
-from streamd.ingest.formats.point import Record
+from streamd.ingest.formats.flat import FIELDS, ODD, UNSET, FlatJson
+from streamd.ingest.formats.heads import HeadColumns
+from streamd.ingest.formats.point import Record, unit_path
 from streamd.ingest.names import meter_name
 from streamd.ingest.packed import Packed
+from streamd.ingest.quantities import Channel, Quantities, field_of
 from streamd.ingest.refusal import Refusal
 from streamd.ingest.timestamps import LAST_MS, PLAUSIBLE_MS, epochs_ms
 from streamd.ingest.values import GOOD_FLAGS, LARGEST
 from streamd.jit import Array
 
-_UNSET = math.inf
-"""JSON cannot spell it, so it marks a field that is absent."""
 _NAMES_KEPT = 200_000
 _Instant = Annotated[dt.datetime, msgspec.Meta(tz=True)]
 _LEAST_BYTES = len('{"s":"a","t":1,"f":1,"":}')
 
 
 class PlainJson:
-    def __init__(self, settings: Settings) -> None:
-        self._limits = settings.limits
-        self._parse = _parser(settings.input)
-        self._flat = FlatJson(settings.input, self._limits.message_bytes) if self._parse else None
+    def __init__(self, settings: Settings, quantities: Quantities) -> None:
+        paths, self._limits, self._quantities = settings.input, settings.limits, quantities
+        self._field = field_of(paths.flow)
+        heads = paths.heads if quantities.reads_heads else {}
+        self._heads = HeadColumns(list(heads), quantities)
+        keys = {field: getattr(paths, field) for field in FIELDS}
+        for head, path in heads.items():
+            keys |= {head: path, unit_path(head): unit_path(path)}
+        self._parse, self._flat = _parser(paths, keys), None
+        if self._parse:
+            self._flat = FlatJson(list(keys.values()), self._limits.message_bytes)
         self._short = min(self._limits.message_bytes, 2 * self._limits.nesting + _LEAST_BYTES)
         """No message of this size or less can be past a limit."""
         self._good_names: set[str] = set()
@@ -47,7 +54,7 @@ class PlainJson:
         """The readings of the plain records, given with their values, and the others' indices."""
         readings, record, declined = self._readings(values)
         flow = np.array([reading.flow for reading in readings], np.float64)
-        is_total = flow == _UNSET
+        is_total = flow == UNSET
         value = np.where(is_total, [r.total for r in readings], flow) if is_total.any() else flow
         times, when = _numbered([reading.ts for reading in readings])
         with np.errstate(over="ignore"):
@@ -55,7 +62,7 @@ class PlainJson:
 
         doubtful = _doubtful(ts, value)
         for i in np.flatnonzero(np.isnan(flow)).tolist():
-            doubtful[i] |= readings[i].total != _UNSET
+            doubtful[i] |= readings[i].total != UNSET
         sensors = [reading.sensor for reading in readings]
         names, meter = _numbered(sensors)
         if None in names:
@@ -66,11 +73,14 @@ class PlainJson:
         if doubtful.any():
             ts[doubtful] = 0
         batch = Batch(names, meter, ts.astype(np.int64), value, is_total, record=record)
-        if not doubtful.any():
-            return batch, declined
-        spoiled = np.unique(record[doubtful])
-        sound = np.flatnonzero(~np.isin(record, spoiled))
-        return batch.take(sound), sorted(declined + spoiled.tolist())
+        heads = self._head_columns(readings)
+        doubtful |= self._heads.doubtful(batch, heads)
+        if doubtful.any():
+            spoiled = np.unique(record[doubtful])
+            sound = np.flatnonzero(~np.isin(record, spoiled))
+            batch, heads = batch.take(sound), heads[sound]
+            declined = sorted(declined + spoiled.tolist())
+        return self._heads.merged(batch, heads), declined
 
     def decode_packed(self, packed: Packed) -> Batch | None:
         """The readings of all these records, if each is one flat object with nothing doubtful."""
@@ -83,7 +93,21 @@ class PlainJson:
         if not named or _doubtful(ts, flat.value).any():
             return None
         columns = flat.meter, ts.astype(np.int64), flat.value, flat.is_total
-        return Batch(flat.names, *columns, record=np.arange(len(ts)))
+        batch = Batch(flat.names, *columns, record=np.arange(len(ts)))
+        if self._heads.doubtful(batch, flat.heads).any():
+            return None
+        return self._heads.merged(batch, flat.heads)
+
+    def _head_columns(self, readings: list[Any]) -> Array:
+        columns = np.empty((len(readings), len(self._heads.heads)))
+        for i, head in enumerate(self._heads.heads):
+            values = list(map(attrgetter(head), readings))
+            if str in set(map(type, values)):
+                values = [ODD if type(value) is str else value for value in values]
+            columns[:, i] = np.array(values, np.float64)
+            if any(units := list(map(attrgetter(unit_path(head)), readings))):
+                columns[np.array(list(map(bool, units))), i] = ODD
+        return columns
 
     def _readings(self, values: list[bytes]) -> tuple[list[Any], Array, list[int]]:
         parse, short = self._parse, self._short
@@ -119,6 +143,8 @@ class PlainJson:
                 return False
         except Refusal:
             return False
+        if (self._quantities.channel(name, self._field, None) or Channel("")).name != name:
+            return False  # its name, or a zone, says that it gives no flow
         if len(self._good_names) >= _NAMES_KEPT:
             self._good_names.clear()
         self._good_names.add(name)
@@ -126,7 +152,7 @@ class PlainJson:
 
 
 def _doubtful(ts: Array, value: Array) -> Array:
-    return (ts < PLAUSIBLE_MS) | (ts >= LAST_MS) | (np.abs(value) >= LARGEST)
+    return (ts < PLAUSIBLE_MS) | (ts >= LAST_MS) | ((np.abs(value) >= LARGEST) & (value != UNSET))
 
 
 def _numbered(items: list[Any]) -> tuple[list[Any], Array]:
@@ -163,9 +189,8 @@ def _seconds(text: str) -> float:
         return 0
 
 
-def _parser(paths: InputSettings) -> Callable[[Any], Any] | None:
+def _parser(paths: InputSettings, keys: dict[str, str]) -> Callable[[Any], Any] | None:
     """A decoder of one plain reading or an array of them, if the paths are all simple keys."""
-    keys = {f: getattr(paths, f) for f in FIELDS}
     simple = all(key.replace("-", "_").isidentifier() for key in keys.values())
     if not simple or len(set(keys.values())) < len(keys):
         return None
@@ -175,11 +200,13 @@ def _parser(paths: InputSettings) -> Callable[[Any], Any] | None:
     fields: list[Any] = [
         ("ts", float | str),
         ("sensor", str | None, None),
-        ("flow", float | None, _UNSET),
-        ("total", float, _UNSET),
+        ("flow", float | None, UNSET),
+        ("total", float, UNSET),
         ("unit", None, None),
         ("quality", good | None, None),
     ]
+    for head in filter(keys.__contains__, HEADS):
+        fields += [(head, float | str | None, UNSET), (unit_path(head), str | None, None)]
     alone: Any = msgspec.defstruct("Reading", fields, rename=keys, gc=False)
     among: Any = msgspec.defstruct(
         "Element", fields, rename=keys, gc=False, forbid_unknown_fields=True

@@ -1,10 +1,10 @@
 """A reading as a message spells it, before any of its parts is understood."""
 
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from streamd.config.input import InputSettings
+from streamd.config.input import Head, InputSettings
 from streamd.ingest.refusal import Refusal
 
 ABSENT: Any = object()
@@ -20,15 +20,30 @@ class Record(Protocol):
     value: bytes | None
 
 
+class HeadValue(NamedTuple):
+    head: Head | None
+    """None leaves it to the unit, the name and the zones whether it is a head at all."""
+    value: object
+    unit: object = None
+    """Its own, which outranks the point's."""
+
+
 class Point(NamedTuple):
     sensor: object
     """None leaves it to the record's key."""
     ts: object
     """ABSENT leaves it to the record's timestamp."""
     value: object
+    """The flow or total, or ABSENT."""
     is_total: bool
     unit: object = None
     quality: object = None
+    heads: Sequence[HeadValue] = ()
+
+
+def received(record: Record) -> int | None:
+    """Kafka writes -1 where a record has no timestamp."""
+    return record.timestamp if record.timestamp is not None and record.timestamp >= 0 else None
 
 
 def find(document: object, path: str) -> Any:
@@ -44,24 +59,33 @@ def find(document: object, path: str) -> Any:
     return ABSENT
 
 
-def point_of(fields: Mapping[str, object], ts: object, paths: InputSettings) -> Point:
-    """The point among some named fields."""
+def point_of(fields: Mapping[str, object], ts: object, paths: InputSettings) -> Point | None:
+    """The point among some named fields, if they have any value."""
     flow, total = find(fields, paths.flow), find(fields, paths.total)
-    if flow is ABSENT and total is ABSENT:
-        raise no_value(paths)
+    heads = [
+        HeadValue(head, value, _found(fields, unit_path(path)))
+        for head, path in paths.heads.items()
+        if (value := find(fields, path)) is not ABSENT
+    ]
+    if flow is ABSENT and total is ABSENT and not heads:
+        return None
     is_total = flow is ABSENT or (flow is None and total is not ABSENT)
-    sensor = find(fields, paths.sensor)
-    unit, quality = find(fields, paths.unit), find(fields, paths.quality)
-    return Point(
-        None if sensor is ABSENT else sensor,
-        ts,
-        total if is_total else flow,
-        is_total,
-        None if unit is ABSENT else unit,
-        None if quality is ABSENT else quality,
-    )
+    unit, quality = _found(fields, paths.unit), _found(fields, paths.quality)
+    value = total if is_total else flow
+    return Point(_found(fields, paths.sensor), ts, value, is_total, unit, quality, heads)
+
+
+def unit_path(path: str) -> str:
+    """Where a pressure or level may have a unit of its own."""
+    return f"{path}_unit"
+
+
+def _found(fields: Mapping[str, object], path: str) -> object:
+    value = find(fields, path)
+    return None if value is ABSENT else value
 
 
 def no_value(paths: InputSettings) -> Refusal:
     detail = f"there is no {paths.flow!r} or {paths.total!r} (input.flow, input.total)"
+    detail += ", nor a pressure or level that can be used"
     return Refusal("no_value", detail)

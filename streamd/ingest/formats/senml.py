@@ -1,9 +1,10 @@
 """Sensor Measurement Lists in JSON, RFC 8428."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from streamd.config.input import InputSettings
-from streamd.ingest.formats.point import Point
+from streamd.ingest.formats.point import ABSENT, HeadValue, Point
 from streamd.ingest.refusal import Refusal, shown
 from streamd.ingest.values import is_volume, known_unit
 
@@ -52,9 +53,11 @@ class Pack:
             raise Refusal("bad_sensor", "SenML names are texts")
         if len(base_name) > _LONGEST_BASE_NAME:
             raise Refusal("bad_sensor", "the base name is too long (limits.name_length)")
-        sensor, quantity = self._split(base_name, name)
+        sensor, quantity = _split(base_name, name, (self._paths.flow, self._paths.total))
         given = fields.get("u", fields.get("bu"))
         unit = known_unit(given)
+        if quantity is None and (head := self._head(base_name, name, fields, unit)):
+            return head
         if unit is None and quantity is None:
             return None
         if "v" in record:
@@ -66,14 +69,21 @@ class Pack:
         volume = unit.removesuffix("/s") if unit else given
         return Point(sensor, self._time(fields), _sum(fields, "bs", "s"), True, volume)
 
-    def _split(self, base_name: str, name: str) -> tuple[str | None, str | None]:
-        """The meter and the quantity in a name: `a:flow` is the flow of `a`."""
-        whole = base_name + name
-        for quantity in filter(None, (self._paths.flow, self._paths.total)):
-            meter = whole.removesuffix(quantity)
-            if meter != whole and (name == quantity or meter[-1:] in _SEPARATORS):
-                return meter.rstrip(_SEPARATORS) or None, quantity
-        return whole.rstrip(_SEPARATORS) or None, None
+    def _head(self, base: str, name: str, fields: dict[str, Any], flow: str | None) -> Point | None:
+        """The point of a record that may be a pressure or level. `flow` is its unit, if of that."""
+        heads = {path: head for head, path in self._paths.heads.items()}
+        sensor, path = _split(base, name, heads)
+        # A meter may be called high_level. But `pressure` is no flow, whatever the base unit.
+        if "v" not in fields or (flow and (name != path or "u" in fields)):
+            return None
+        try:
+            ts, value = self._time(fields), _sum(fields, "bv", "v")
+        except Refusal:
+            return None
+        unit = None if flow else fields.get("u", fields.get("bu"))
+        return Point(
+            sensor, ts, ABSENT, False, heads=[HeadValue(heads.get(path or ""), value, unit)]
+        )
 
     def _time(self, fields: dict[str, Any]) -> float:
         parts = fields.get("bt", 0), fields.get("t", 0)
@@ -84,6 +94,16 @@ class Pack:
         if self._now_ms is None:
             raise Refusal("bad_timestamp", "the time is relative, and the record has none")
         return self._now_ms / 1000 + sum(parts)
+
+
+def _split(base_name: str, name: str, quantities: Iterable[str]) -> tuple[str | None, str | None]:
+    """The sensor and the quantity in a name: `a:flow` is the flow of `a`."""
+    whole = base_name + name
+    for quantity in filter(None, quantities):
+        sensor = whole.removesuffix(quantity)
+        if sensor != whole and (name == quantity or sensor[-1:] in _SEPARATORS):
+            return sensor.rstrip(_SEPARATORS) or None, quantity
+    return whole.rstrip(_SEPARATORS) or None, None
 
 
 def _sum(fields: dict[str, Any], base: str, own: str) -> object:

@@ -2,11 +2,16 @@
 
 import csv
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import repeat
 from typing import TextIO, TypeAlias
 
 import numpy as np
 
+from streamd.channels import quantity_of, sensor_of
+from streamd.config import Settings
+from streamd.config.input import HEADS
+from streamd.ingest.files import Files
 from streamd.ingest.names import for_csv
 from streamd.jit import Array
 from streamd.offline.days import ClockDays
@@ -52,25 +57,40 @@ def _steps(flow: Array, spread: Array) -> Iterator[tuple[int, int]]:
         yield from zip([start, *cuts], [*cuts, end], strict=True)
 
 
-def write_csv(meters: Iterable[tuple[str, Series]], out: TextIO) -> None:
-    """One row a slot, meter by meter."""
+def of_interest(files: Files) -> list[str]:
+    """The flows, and the heads that a zone uses. Where there are neither, all the heads."""
+    zones_of = files.settings.zones_of
+    chosen = [name for name in files.channels if quantity_of(name) == "flow" or zones_of(name)]
+    return chosen or files.channels
+
+
+def head_columns(channels: Collection[str], settings: Settings) -> list[str]:
+    """One for each head, and one that says `m` if the settings would read it back otherwise."""
+    columns: list[str] = []
+    for head in HEADS:
+        sensors = [settings.for_meter(name) for name in channels if quantity_of(name) == head]
+        units = {getattr(sensor, f"{head}_unit") for sensor in sensors}
+        columns += [head] * bool(units) + [f"{head}_unit"] * bool(units - {"m"})
+    return columns
+
+
+def write_csv(meters: Iterable[tuple[str, Series]], out: TextIO, heads: Sequence[str] = ()) -> None:
+    """One row a slot, channel by channel. `heads` are further columns."""
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(("sensor", "ts", "flow", "quality"))
+    writer.writerow(("sensor", "ts", "flow", "quality", *heads))
     for name, series in meters:
-        sensor = for_csv(name)
+        sensor, quantity = for_csv(sensor_of(name)), quantity_of(name)
         for first in range(0, len(series.flow), ROWS_AT_ONCE):
             part = slice(first, first + ROWS_AT_ONCE)
-            flows = series.flow[part].tolist()
+            # Ten digits keep any meter's, and drop the noise of subtracting two totals.
+            values = ["" if math.isnan(v) else f"{v:.10g}" for v in series.flow[part].tolist()]
+            cells = {quantity: values, f"{quantity}_unit": repeat("m")}
+            flows, *others = (cells.get(column, repeat("")) for column in ("flow", *heads))
             start_ms = series.calendar.start_ms(series.first_slot + first)
-            times = start_ms + series.calendar.step_ms * np.arange(len(flows))
+            times = start_ms + series.calendar.step_ms * np.arange(len(values))
             stamps = np.datetime_as_string(times.astype("M8[ms]"), "s", "UTC").tolist()
-            writer.writerows(
-                # Ten digits keep any meter's, and drop the noise of subtracting two totals.
-                (sensor, ts, "" if math.isnan(flow) else f"{flow:.10g}", NAMES[quality])
-                for ts, flow, quality in zip(
-                    stamps, flows, series.quality[part].tolist(), strict=True
-                )
-            )
+            qualities = map(NAMES.__getitem__, series.quality[part].tolist())
+            writer.writerows(zip(repeat(sensor), stamps, flows, qualities, *others))
 
 
 def count_qualities(series: Series) -> Mapping[str, int]:

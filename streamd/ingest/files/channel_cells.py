@@ -1,0 +1,88 @@
+"""Which channel each of a table's values belongs to: a sensor's flow, pressure or level."""
+
+from functools import cache
+from typing import get_args
+
+import numpy as np
+
+from streamd import units
+from streamd.ingest import headings
+from streamd.ingest.files.cells import Refusals
+from streamd.ingest.files.intake import Intake
+from streamd.ingest.files.spool import UNITS
+from streamd.ingest.quantities import Field
+from streamd.ingest.refusal import Refusal
+from streamd.jit import Array
+
+FIELDS: tuple[Field, ...] = get_args(Field)
+IS_HEAD = np.array([unit in units.HEADS_M for unit in UNITS])
+
+_PLACE = np.dtype([
+    ("meter", "i4"), ("unit", "u1"), ("metres", "f8"), ("wanted", "?"), ("is_head", "?"),
+    ("null", "?"), ("lone_null", "?"), ("misfit", "?"),
+])  # fmt: skip
+"""`null` and `lone_null`: whether no value is a reading, beside other values and without any."""
+
+
+class ChannelCells:
+    def __init__(self, intake: Intake, is_long: bool) -> None:
+        self._intake, self._is_long = intake, is_long
+        self._place = cache(self._place_of)
+        self.has_heads = False
+
+    def assign(self, grid: Array, fields: Array, keep: Array, refusals: Refusals) -> None:
+        """Move values from their sensors to their channels, and turn heads into metres.
+
+        What gives no reading is struck from `keep`.
+        """
+        head_units = np.where(IS_HEAD[grid["unit"]], grid["unit"], 0)
+        keys = (grid["meter"] * len(FIELDS) + fields).astype(np.int64) * len(UNITS) + head_units
+        distinct = _distinct(keys[keep])
+        table = np.array(list(map(self._place, distinct.tolist())), _PLACE)
+        if (table["null"] & (table["unit"] == 0) & ~table["misfit"]).all():
+            return  # flow alone
+        places = table.take(distinct.searchsorted(keys), mode="clip")
+        is_head, refused = places["is_head"], np.zeros(grid.shape, bool)
+        for cell in np.flatnonzero(keep & places["misfit"] & ~np.isnan(grid["value"])).tolist():
+            detail = f"{UNITS[head_units.flat[cell]]!r} is not a known unit of flow or volume"
+            refusals.setdefault(cell, Refusal("bad_unit", detail))
+        refused.flat[list(refusals)] = True
+        keep &= places["wanted"]
+
+        null = np.isnan(grid["value"]) & ~refused
+        alone = ~(keep & ~null & ~refused).any(axis=1, keepdims=True) | (not self._is_long)
+        keep &= ~null | np.where(alone, places["lone_null"], places["null"])
+        self.has_heads |= bool((keep & is_head).any())
+        grid["meter"] = places["meter"]
+        grid["value"] *= places["metres"]
+        grid["is_total"] &= ~is_head
+        by_name = (places["unit"] > 0) & ~grid["is_total"]
+        grid["unit"] = np.where(is_head | by_name | places["misfit"], places["unit"], grid["unit"])
+
+    def _place_of(self, key: int) -> tuple[object, ...]:
+        intake, quantities = self._intake, self._intake.quantities
+        rest, unit = divmod(key, len(UNITS))
+        sensor, field = divmod(rest, len(FIELDS))
+        channel = quantities.channel(intake.names[sensor], FIELDS[field], UNITS[unit])
+        # A column of flow may have rows about other things, which their unit gives away.
+        misfit = channel is not None and channel.metres is None and unit > 0
+        if channel is None or (misfit and headings.is_foreign_unit(UNITS[unit] or "")):
+            return sensor, 0, 1.0, False, False, False, False, False
+        name, is_head = channel.name, channel.metres is not None
+        return (
+            intake.meter(name),
+            0 if misfit else UNITS.index(channel.unit),
+            channel.metres or 1.0,
+            True,
+            is_head,
+            quantities.takes_null(name, alone=False),
+            quantities.takes_null(name, alone=True),
+            misfit,
+        )
+
+
+def _distinct(keys: Array) -> Array:
+    """Sorted. Counting is several times faster than sorting, where the keys are small."""
+    if len(keys) and keys.max() < 8 * len(keys):
+        return np.flatnonzero(np.bincount(keys))
+    return np.unique(keys)

@@ -1,0 +1,130 @@
+"""A point's readings: its flow or total, its pressure and its level, each on its own merits."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from streamd import units
+from streamd.channels import quantity_of
+from streamd.config import Settings
+from streamd.ingest.formats.point import ABSENT, HeadValue, Point, Record, received
+from streamd.ingest.quantities import Channel, Field, Quantities, field_of
+from streamd.ingest.refusal import Refusal, shown
+from streamd.ingest.timestamps import MINUTE_MS, offsets_ms, skipped_hour, timestamp
+from streamd.ingest.values import any_unit, conversion, head_unit, is_good, known_unit, number
+
+
+class Reading(NamedTuple):
+    channel: str
+    ts: int
+    fold_ms: int
+    value: float
+    is_total: bool
+
+
+class Outcome(NamedTuple):
+    readings: list[Reading] | None
+    """None if nothing in the point was understood."""
+    refusal: Refusal | None = None
+    matters: bool = False
+    """What was refused is a flow, or a head that a zone uses."""
+
+
+class _Value(NamedTuple):
+    channel: Channel
+    given: object
+    unit: object
+    """As written. For a head, only if it is not known."""
+
+
+class PointReader:
+    def __init__(self, settings: Settings, quantities: Quantities) -> None:
+        self._input, self._quantities = settings.input, quantities
+        self._meter = lru_cache(maxsize=settings.limits.meters)(settings.for_meter)
+        self._field = field_of(settings.input.flow)
+
+    def read(self, sensor: str, point: Point, record: Record) -> Outcome:
+        quantities, readings = self._quantities, []
+        understood, refusal, matters = False, None, False
+        for value in self._values(sensor, point):
+            if value is None:
+                understood = True  # as some other quantity
+                continue
+            name = value.channel.name
+            try:
+                reading = self._reading(value, point, record)
+            except Refusal as cause:
+                if not matters:
+                    refusal, matters = cause, quantities.matters(name)
+                continue
+            understood = True
+            if reading and quantities.is_wanted(name):
+                readings.append(reading)
+        if nulls := [reading for reading in readings if math.isnan(reading.value)]:
+            alone = len(nulls) == len(readings)
+            unread = [null for null in nulls if not quantities.takes_null(null.channel, alone)]
+            readings = [reading for reading in readings if reading not in unread]
+        return Outcome(readings if understood else None, refusal, matters)
+
+    def _values(self, sensor: str, point: Point) -> Iterator[_Value | None]:
+        """The point's one `unit` is the flow's, unless it is of the kind that a head has."""
+        heads = [head for head in point.heads if head.value is not None]
+        for_heads = bool(point.heads) and head_unit(point.unit) is not None
+        if point.value is not ABSENT:
+            unit = None if for_heads and (heads or point.value is None) else point.unit
+            field: Field = "flow" if point.is_total else self._field
+            channel = self._quantities.channel(sensor, field, any_unit(unit))
+            if channel and channel.metres is not None:
+                unit = None if head_unit(unit) else unit
+            yield channel and _Value(channel, point.value, unit)
+        if not for_heads and (point.value not in (ABSENT, None) or known_unit(point.unit)):
+            shared = None
+        else:
+            shared = point.unit
+        for head in point.heads:
+            is_pressures = head.head == "level" and head_unit(shared) in units.PRESSURES
+            unit = None if is_pressures and len(heads) > 1 else shared
+            yield from self._head(sensor, head, unit if head.unit in (None, "") else head.unit)
+
+    def _head(self, sensor: str, head: HeadValue, unit: object) -> Iterator[_Value]:
+        known = head_unit(unit)
+        channel = self._quantities.channel(sensor, head.head or "value", known)
+        if channel and channel.metres is not None:
+            yield _Value(channel, head.value, None if known else unit)
+
+    def _reading(self, value: _Value, point: Point, record: Record) -> Reading | None:
+        name, is_head = value.channel.name, value.channel.metres is not None
+        given = received(record) if point.ts is ABSENT else point.ts
+        if given is None:
+            raise Refusal("bad_timestamp", "the reading has no timestamp")
+        ts, local = timestamp(given, self._input.date_order)
+        amount = math.nan
+        if is_good(point.quality, self._input.good_quality):
+            amount = self._metres(value) if is_head else self._flow(value, point.is_total)
+        fold_ms = 0
+        if local:
+            zone = self._meter(name).timezone
+            offset_ms, fold_ms = offsets_ms(ts - ts % MINUTE_MS, zone)
+            if fold_ms < 0:
+                if math.isnan(amount):
+                    return None  # a placeholder for the hour that never was
+                raise skipped_hour(zone)
+            ts -= offset_ms
+        return Reading(name, ts, fold_ms, amount, point.is_total and not is_head)
+
+    def _flow(self, value: _Value, is_total: bool) -> float:
+        amount = number(value.given, self._input.decimal)
+        if value.unit in (None, "") or math.isnan(amount):
+            return amount
+        return amount * conversion(value.unit, is_total, self._meter(value.channel.name))
+
+    def _metres(self, value: _Value) -> float:
+        head = quantity_of(value.channel.name)
+        try:
+            amount = number(value.given, self._input.decimal)
+        except Refusal as refusal:
+            raise Refusal(refusal.reason, f"{head}: {refusal.detail}") from None
+        if value.unit not in (None, "") and not math.isnan(amount):
+            raise Refusal("bad_unit", f"{shown(value.unit)} is not a known unit of {head}")
+        return amount * (value.channel.metres or 1)
