@@ -95,4 +95,5 @@ def is_pressing(table: Array, rows: Array, flows: Array) -> Array:
     alarmed = (shift["windows"]["alarm"][rows] > PRESSING_ALARM) | (
         shift["surge"]["slots"][rows] > 0
     )
-    return alarmed | (leap > PRESSING_ERRORS * baseline["usual_error"][rows, today])
+    leapt = leap > PRESSING_ERRORS * baseline["usual_error"][rows, today]
+    return table["is_flow"][rows] & (alarmed | leapt)
