@@ -57,9 +57,9 @@ class MeterSettings(Section):
     """Unit of `flow`, in and out: L/s, L/min, m3/h, ML/d, gal/min and so on."""
     total_unit: Annotated[str, AfterValidator(units.volume_unit)] | None = None
     """Unit of a totalizer's `total`. Unset, it is the volume in `unit`: L for L/min."""
-    pressure_unit: Literal["m", "ft", "bar", "kPa", "psi"] = "m"
-    """Unit of a `pressure` that names none: m of water, ft, bar, kPa or psi."""
-    level_unit: Literal["m", "cm", "mm", "ft"] = "m"
+    pressure_unit: Annotated[str, AfterValidator(units.head_unit)] = "m"
+    """Unit of a `pressure` that names none: m of water, ft, bar, mbar, kPa, psi and so on."""
+    level_unit: Annotated[str, AfterValidator(units.head_unit)] = "m"
     """Unit of a `level` that names none: m, cm, mm or ft."""
     step: Annotated[Duration, AfterValidator(_step)] = MINUTE
     """Length of a slot, 1m to 60m, dividing an hour. Unset, it is the pace of the readings."""

@@ -14,7 +14,9 @@ def role_of(name: str, settings: Settings) -> Role:
     zones = settings.zones_of(name)
     if quantity_of(name) == "pressure":
         return Role(left_out_of=tuple(zones))
-    told = not zones or any(settings.zones[zone].member_alerts for zone in zones)
+    # No valve moves a zone's balance, so its changes are news wherever it is a member.
+    told = not zones or name in settings.zones
+    told |= any(settings.zones[zone].member_alerts for zone in zones)
     return Role(blinds=tuple(_above(name, settings)), tells_changes=told)
 
 

@@ -87,6 +87,12 @@ def test_a_burst_is_the_zones_alone():
     assert 0 < minutes_after(life[0].at, burst.start_ms) <= 30
 
 
+def test_a_zone_inside_another_keeps_its_alerts():
+    engine = Engine(configured({"region": {"inflows": ["town"]}}))
+    lives = incidents(replayed(engine, town(10, simulator.Leak(when(9, 9), 2.0))))
+    assert {life[0].sensor for life in lives} == {"town", "region"}
+
+
 @pytest.mark.parametrize("member", ["north", LEVEL])
 def test_a_stuck_member_blinds_its_zones_and_is_no_burst(member):
     readings = town(22)
@@ -187,6 +193,7 @@ def test_a_zone_may_change_its_members_or_leave_the_settings_and_lose_nothing():
     state = engine.snapshot()
     without = Engine.restore(Settings(meters=configured().meters), state)
     assert without.snapshot().keys() == state.keys()
+    assert without.overdue(when(9)) == ["north", "pump", "south", "town"]
     without.apply(Forget(sensor="town"))
     assert dict(without.changes())["zone/0/town"] is None
     engine = Engine.restore(configured(pressures=[]), state)

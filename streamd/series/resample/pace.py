@@ -8,7 +8,7 @@ import numpy as np
 
 from streamd.config.meter import STEPS_S
 from streamd.ingest.batch import Batch
-from streamd.ingest.files.tally import _BOUNDS_MS as STEP_BOUNDS_MS
+from streamd.ingest.files.tally import STEP_BOUNDS_MS
 from streamd.jit import Array
 
 ENOUGH_SPACINGS = 7

@@ -6,6 +6,7 @@ from itertools import islice
 from pathlib import Path
 
 import msgspec
+import numpy as np
 import pytest
 
 from streamd.commands import Accept, Forget
@@ -13,7 +14,7 @@ from streamd.config import Settings
 from streamd.engine import Engine
 from streamd.errors import StateError
 from streamd.messages import DayForecast
-from streamd.offline.simulator import Leak
+from streamd.offline.simulator import DAY_MS, HOUR_MS, Leak
 from tests.simulated import MEAN, cut, district, engine, incidents, only, when
 
 FORMAT_1 = Path(__file__).with_name("state-format-1.msgpack.gz")
@@ -44,6 +45,34 @@ def test_format_1_opens_and_goes_on():
     (life,) = incidents(messages)
     assert (life[0].id, life[0].seq, life[-1].resolution) == (burst.id, burst.seq + 1, "recovered")
     assert only(DayForecast, messages)[-1].flow.mean() == pytest.approx(MEAN, 0.05)
+
+
+def test_each_detectors_incident_of_format_1_goes_on():
+    """Never to be written again: four hourly meters, named for what is open at noon of day 82."""
+    file = FORMAT_1.with_name("state-format-1-incidents.msgpack.gz")
+    records = msgspec.msgpack.decode(gzip.decompress(file.read_bytes()))
+    meters = Engine.restore(settings(history="14d"), records)
+    assert not any(summary.leaks for summary in meters.summaries())
+    meters = Engine.restore(settings(history="14d"), records | dict(meters.changes()))
+    known = {alert.id for summary in meters.summaries() for alert in summary.incidents}
+    leak = Leak(when(30), 0.3, growth_ms=70 * DAY_MS)
+    later = [
+        district(87, *leaks, step_s=3600, name=name, first_day=82.5)
+        for name, leaks in {"creep": [leak], "stuck": [], "silent": [], "nonstop": []}.items()
+    ]
+    later[-1].value[:] = np.where(later[-1].ts // HOUR_MS % 24 >= 17, 6, 0)
+    lives = incidents([message for batch in later for message in meters.process(batch)])
+    assert {
+        (life[-1].sensor, life[-1].kind): life[-1].resolution
+        for life in lives
+        if life[0].id in known
+    } == {
+        ("creep", "leak"): "new_normal",
+        ("stuck", "stuck"): "recovered",
+        ("silent", "silent"): "recovered",
+        ("nonstop", "leak"): "recovered",
+        ("nonstop", "pattern"): "recovered",
+    }
 
 
 @pytest.mark.parametrize(
