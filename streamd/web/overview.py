@@ -1,15 +1,18 @@
-"""The network at a glance, as the status page and the report both show it."""
+"""The fleet at a glance, as the status page and the report both show it."""
 
 from collections.abc import Sequence
 from typing import Any, get_args
 
 import msgspec
 
-from streamd import __version__
+from streamd import __version__, units
+from streamd.channels import channel
 from streamd.config import Settings
+from streamd.config.base import DAY
 from streamd.engine.views import MeterSummary
-from streamd.messages import Alert, Severity, figure
+from streamd.messages import Alert, Leak, Severity, figure
 from streamd.metrics import LOSSES
+from streamd.web.zones import ZoneView
 
 _SEVERITIES = get_args(Severity)
 
@@ -31,13 +34,42 @@ def urgency(incident: Alert) -> tuple[Any, ...]:
     )
 
 
+def m3_per_day(leak: Leak) -> float:
+    """An entry's flow in a unit that all meters share. 0 if its flow or unit is unknown."""
+    try:
+        return (leak.flow or 0) * units.m3_per_second(units.flow_unit(leak.unit)) * DAY
+    except ValueError:  # the topic may hold what a later release wrote
+        return 0
+
+
+def largest_first(leak: Leak) -> tuple[Any, ...]:
+    return -m3_per_day(leak), leak.sensor, leak.id
+
+
 def listed(incident: Alert, settings: Settings) -> dict[str, Any]:
-    """An incident with the time zone to show its times in."""
+    """An incident with the time zone to show its times in, and a zone that its sensor is in."""
+    channels = (channel(incident.sensor, quantity) for quantity in ("flow", "level", "pressure"))
+    zone = next((zone for name in channels for zone in settings.zones_of(name)), None)
     timezone = settings.for_meter(incident.sensor).timezone
-    return msgspec.structs.asdict(incident) | {"timezone": timezone}
+    return msgspec.structs.asdict(incident) | {"timezone": timezone, "member_of": zone}
 
 
-def totals(meters: Sequence[MeterSummary], incidents: int, lost: float) -> dict[str, Any]:
+def listed_leak(leak: Leak, settings: Settings) -> dict[str, Any]:
+    """An entry with its time zone, and the figure by which it is ranked."""
+    timezone = settings.for_meter(leak.sensor).timezone
+    return msgspec.structs.asdict(leak) | {
+        "timezone": timezone,
+        "m3_per_day": figure(m3_per_day(leak)),
+    }
+
+
+def totals(
+    meters: Sequence[MeterSummary],
+    leaks: Sequence[Leak],
+    zones: Sequence[ZoneView],
+    incidents: int,
+    lost: float,
+) -> dict[str, Any]:
     """The figures in the page's header."""
     return {
         "version": __version__,
@@ -45,4 +77,8 @@ def totals(meters: Sequence[MeterSummary], incidents: int, lost: float) -> dict[
         "learning": sum(meter.learned < 1 for meter in meters),
         "incidents": incidents,
         "lost_m3": figure(lost),
+        "leaks": len(leaks),
+        "leakage_m3_per_day": figure(sum(map(m3_per_day, leaks))),
+        "zones": len(zones),
+        "blind_zones": [zone.sensor for zone in zones if zone.blind],
     }

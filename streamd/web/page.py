@@ -8,7 +8,7 @@ from importlib.resources import files
 
 from streamd.messages import encode
 
-STYLES = ("uplot/uPlot.min.css", "base.css", "layout.css", "charts.css")
+STYLES = ("uplot/uPlot.min.css", "base.css", "layout.css", "charts.css", "leaks.css", "map.css")
 SCRIPTS = (
     "uplot/uPlot.iife.min.js",
     "dom.js",
@@ -18,6 +18,10 @@ SCRIPTS = (
     "chart.js",
     "calendar.js",
     "overview.js",
+    "leaks.js",
+    "nights.js",
+    "map.js",
+    "zone.js",
     "figures.js",
     "meter.js",
     "app.js",

@@ -9,7 +9,7 @@ from aiohttp import web
 from streamd.config import Settings
 from streamd.errors import ConfigError
 from streamd.metrics import CONTENT_TYPE, Metrics
-from streamd.web.source import Source, Summaries
+from streamd.web.source import Snapshots, Source
 from streamd.web.status import StatusRoutes
 
 SHUTDOWN_S = 1.0
@@ -22,22 +22,22 @@ class Server:
 
     url: str
     _runner: web.AppRunner
-    _summaries: Summaries
+    _snapshots: Snapshots
 
     async def stop(self) -> None:
         await self._runner.cleanup()
-        self._summaries.close()
+        self._snapshots.close()
 
 
 async def start(settings: Settings, metrics: Metrics, source: Source) -> Server:
     """Listen on the configured address."""
-    summaries = Summaries(source)
+    snapshots = Snapshots(settings, source)
 
     async def scrape(request: web.Request) -> web.Response:
-        meters = await summaries.get()
+        now = await snapshots.get()
         ready, partitions = source.ready() is None, len(source.partitions())
         body = await asyncio.to_thread(
-            metrics.render, ready=ready, partitions=partitions, meters=meters
+            metrics.render, ready=ready, partitions=partitions, meters=now.meters
         )
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
@@ -51,7 +51,7 @@ async def start(settings: Settings, metrics: Metrics, source: Source) -> Server:
     app.add_routes(
         [web.get("/metrics", scrape), web.get("/healthz", health), web.get("/readyz", readiness)]
     )
-    app.add_routes(StatusRoutes(settings, source, summaries).table())
+    app.add_routes(StatusRoutes(settings, source, snapshots).table())
     app.on_response_prepare.append(_add_headers)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=SHUTDOWN_S)
     await runner.setup()
@@ -66,7 +66,7 @@ async def start(settings: Settings, metrics: Metrics, source: Source) -> Server:
             f"cannot listen on {host}:{port} ({cause}): change http.host or http.port"
         ) from None
     host, port = runner.addresses[0][:2]
-    return Server(f"http://{f'[{host}]' if ':' in host else host}:{port}", runner, summaries)
+    return Server(f"http://{f'[{host}]' if ':' in host else host}:{port}", runner, snapshots)
 
 
 def _verdict(problem: str | None) -> web.Response:

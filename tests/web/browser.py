@@ -15,6 +15,18 @@ OFFLINE = [
     "--disable-component-update",
     "--disable-sync",
 ]
+# How many pixels of a chart have the colour of a CSS variable.
+PIXELS = """([chart, name]) => {
+  const hex = getComputedStyle(document.body).getPropertyValue(name).trim();
+  const wanted = [1, 3, 5].map((i) => parseInt(hex.slice(i, i + 2), 16));
+  const canvas = document.querySelector(`${chart} canvas`);
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  let count = 0;
+  for (let i = 0; i < data.length; i += 4) {
+    count += wanted.every((value, channel) => Math.abs(data[i + channel] - value) < 12);
+  }
+  return count;
+}"""
 
 
 @contextlib.contextmanager

@@ -15,12 +15,14 @@ from streamd.web import server
 class EngineSource:
     """What the daemon is to the server, without Kafka. Hold `lock` to use the engine."""
 
-    def __init__(self, engine):
+    def __init__(self, engine, zones=(), networks=None):
         self.engine = engine
         self.lock = threading.Lock()
         self.reason = None
         self.alive = True
         self.held = [5, 0, 1, 2]
+        self.topic = []
+        self._zones, self.models = zones, networks or {}
 
     def ready(self):
         return self.reason
@@ -36,6 +38,19 @@ class EngineSource:
 
     async def detail(self, name):
         return await asyncio.to_thread(self._locked, self.engine.detail, name)
+
+    async def sensor_incidents(self):
+        return await asyncio.to_thread(self._locked, self.engine.sensor_incidents)
+
+    async def zones(self):
+        ask = self.engine.zone_status
+        return [await asyncio.to_thread(self._locked, ask, zone) for zone in self._zones]
+
+    def networks(self):
+        return self.models
+
+    def fleet_leaks(self):
+        return self.topic
 
     def _locked(self, query, *arguments):
         with self.lock:

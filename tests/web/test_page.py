@@ -13,30 +13,9 @@ from streamd.offline.report import html as report_module
 from streamd.offline.report import stl
 from streamd.offline.report.html import HtmlReport
 from streamd.offline.simulator import HOUR_MS, readings
-from tests.web.browser import chromium, visit
+from tests.web.browser import PIXELS, visit
 from tests.web.network import DEFAULTS, DISTRICTS, HTML_NAME, NOW, SETTINGS, STEP_S, replayed
 from tests.web.served import EngineSource, serving
-
-expect.set_options(timeout=20_000)
-
-# How many pixels of the flow chart have the colour of a CSS variable.
-PIXELS = """name => {
-  const hex = getComputedStyle(document.body).getPropertyValue(name).trim();
-  const wanted = [1, 3, 5].map((i) => parseInt(hex.slice(i, i + 2), 16));
-  const canvas = document.querySelector("#flow canvas");
-  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  let count = 0;
-  for (let i = 0; i < data.length; i += 4) {
-    count += wanted.every((value, channel) => Math.abs(data[i + channel] - value) < 12);
-  }
-  return count;
-}"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture
@@ -64,8 +43,8 @@ def test_the_page_opens_on_the_burst_and_a_name_stays_text(live):
     expect(live.locator("#state")).to_contain_text("Partitions 0–2, 5")
     expect(live.locator(".incident")).to_contain_text("Open, began 2 Apr 2026, 13:00")
     assert live.locator("img").count() == 0
-    assert live.evaluate(PIXELS, "--flow") > 500
-    assert live.evaluate(PIXELS, "--critical") > 5000
+    assert live.evaluate(PIXELS, ["#flow", "--flow"]) > 500
+    assert live.evaluate(PIXELS, ["#flow", "--critical"]) > 5000
 
 
 def test_the_policy_stops_a_script_that_is_not_the_pages_own(browser, source):
@@ -144,7 +123,7 @@ def test_a_report_shows_the_whole_period_from_one_file(browser, tmp_path):
         page.locator(".incident", has_text="harbour").first.click()
         expect(page.locator("h1 .name")).to_have_text("harbour")
         expect(page.locator("#flow-bar")).to_contain_text("5 min means")
-        assert page.evaluate(PIXELS, "--critical") > 5000
+        assert page.evaluate(PIXELS, ["#flow", "--critical"]) > 5000
 
 
 def test_a_full_report_charts_the_meters_with_incidents_first(browser, tmp_path, monkeypatch):

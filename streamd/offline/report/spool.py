@@ -8,18 +8,19 @@ import msgspec
 import numpy as np
 
 from streamd.engine.views import Trace
-from streamd.messages import Alert, Report
+from streamd.messages import Alert, Leak, Report
 
 _TABLES = """
     CREATE TABLE traces (sensor, start, step_s, series, PRIMARY KEY (sensor, start));
     CREATE TABLE reports (sensor, date, message, PRIMARY KEY (sensor, date));
     CREATE TABLE incidents (sensor, id, message, PRIMARY KEY (sensor, id));
+    CREATE TABLE leaks (sensor, id, message, PRIMARY KEY (sensor, id));
 """
 _SERIES = ("flow", "forecast", "lower", "upper")
 
 
 class ReportSpool:
-    """Days, reports and each incident's last message. Putting one again replaces it."""
+    """Days, reports, and each incident's and leak's last message. Putting one again replaces it."""
 
     def __init__(self) -> None:
         # With no name, SQLite makes a temporary file that goes away even if we are killed.
@@ -41,6 +42,10 @@ class ReportSpool:
     def put_incident(self, alert: Alert) -> None:
         row = (alert.sensor, alert.id, msgspec.json.encode(alert))
         self._db.execute("REPLACE INTO incidents VALUES (?, ?, ?)", row)
+
+    def put_leak(self, leak: Leak) -> None:
+        row = (leak.sensor, leak.id, msgspec.json.encode(leak))
+        self._db.execute("REPLACE INTO leaks VALUES (?, ?, ?)", row)
 
     def days(self) -> dict[str, int]:
         """How many traces each meter has."""
@@ -70,3 +75,11 @@ class ReportSpool:
         rows = self._db.execute("SELECT message FROM incidents WHERE sensor = ?", [sensor])
         alerts = (msgspec.json.decode(row[0], type=Alert) for row in rows)
         return sorted(alerts, key=lambda alert: alert.started_at)
+
+    def leaks(self, sensor: str) -> list[Leak]:
+        rows = self._db.execute("SELECT message FROM leaks WHERE sensor = ?", [sensor])
+        leaks = (msgspec.json.decode(row[0], type=Leak) for row in rows)
+        return sorted(leaks, key=lambda leak: leak.started_at)
+
+    def sensors_with_incidents(self) -> list[str]:
+        return [row[0] for row in self._db.execute("SELECT DISTINCT sensor FROM incidents")]

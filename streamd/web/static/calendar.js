@@ -2,6 +2,9 @@
 
 const GRADES = ["good", "regular", "bad"];
 
+// A forecast learns a lasting leak, so a day can be graded good while one runs.
+const leaked = (report) => report.leakage > 0;
+
 function calendar({ summary, reports, traces, timezone }) {
   const byDate = new Map(reports.map((report) => [report.date, report]));
   const charted = new Map(traces.map((t) => [localDate(seconds(t.start), timezone), t]));
@@ -16,7 +19,7 @@ function calendar({ summary, reports, traces, timezone }) {
       from: seconds(trace.start),
       to: traceEnd(trace),
     };
-    const cell = `${view ? "a" : "span"}.day.${report.grade ?? "ungraded"}`;
+    const cell = `${view ? "a" : "span"}.day.${report.grade ?? "ungraded"}${leaked(report) ? ".leaking" : ""}`;
     return h(cell, { title, "aria-label": title, href: view && link(view) }, text);
   }
 
@@ -36,6 +39,8 @@ function calendar({ summary, reports, traces, timezone }) {
 
   const count = (grade) => reports.filter((report) => report.grade === grade).length;
   const keys = GRADES.map((grade) => h(`span.key.${grade}`, `${count(grade)} ${grade}`));
+  const leaking = reports.filter(leaked).length;
+  if (leaking) keys.push(h("span.key.leaking.ungraded", `${leaking} with a leak`));
   return [
     h("div.bar", h("h2", "Day grades"), h("div.keys", keys)),
     months.length ? h("div.months", months.map(month)) : h("p.empty", "No day has closed yet."),
@@ -48,6 +53,7 @@ function describeDay(report) {
     `Outside the band: ${percent(report.fob)}`,
     `Volume: ${amount(report.volume_m3, "m3")}`,
     `Night flow: ${amount(report.night_flow, report.unit)}`,
+    `Leakage: ${amount(report.leakage, report.unit)}`,
     `Missing: ${percent(report.missing)}`,
   ].join("\n");
 }

@@ -10,6 +10,8 @@ const TIME_TICKS = [
   [1, "{HH}:{mm}", "\n{WWW} {D} {MMM}", null, "\n{WWW} {D} {MMM}", null, null, null, 1],
 ];
 const LEAST_RANGE = 0.3; // Of the level: the least that a value axis spans.
+const AXIS_PX = 54;
+const MARGIN_PX = 24;
 const darkMode = matchMedia("(prefers-color-scheme: dark)");
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
 
@@ -30,13 +32,13 @@ class Chart {
   #plot;
   #element;
   #tooltip = h("div.tooltip", { hidden: "" });
-  #shown = { range: [0, 1], timezone: "UTC", unit: "", incidents: [] };
+  #shown = { range: [0, 1], timezone: "UTC", unit: "", incidents: [], repairs: [] };
 
   /**
-   * The first of `series` is drawn on top. With `band`, the last two are its upper and lower edge.
-   * `zoom(from, to)` is called when a period is dragged out.
+   * The first of `series` is drawn on top. The last two are the upper and lower edge of the
+   * `band`, if its colour is named. `zoom(from, to)` is called when a period is dragged out.
    */
-  constructor(element, { height, series, band = false, fromZero = false, zoom }) {
+  constructor(element, { height, series, band, fromZero = false, zoom }) {
     const axis = {
       font: `12px ${getComputedStyle(document.body).fontFamily}`,
       stroke: () => colour("faint"),
@@ -46,7 +48,7 @@ class Chart {
     const options = {
       width: element.clientWidth,
       height,
-      padding: [10, 24, 0, 0],
+      padding: [10, MARGIN_PX, 0, 0],
       legend: { show: false },
       cursor: {
         y: false,
@@ -63,15 +65,15 @@ class Chart {
         { ...axis, size: 42, gap: 7, space: 72, values: TIME_TICKS },
         {
           ...axis,
-          size: 54,
+          size: AXIS_PX,
           space: height > 200 ? 34 : 22,
           values: (_, ticks) => ticks.map(sixDigits.format),
         },
       ],
       series: [{}, ...series.toReversed()],
-      bands: band ? [{ series: [2, 1], fill: () => colour("band") }] : [],
+      bands: band ? [{ series: [2, 1], fill: () => colour(band) }] : [],
       hooks: {
-        drawClear: [(plot) => this.#shade(plot)],
+        drawClear: [(plot) => this.#shade(plot), (plot) => this.#markRepairs(plot)],
         setCursor: [(plot) => this.#point(plot)],
         setSelect: [
           (plot) => {
@@ -92,8 +94,8 @@ class Chart {
   }
 
   /** `style` is how the tooltip writes a time; `label` is for those who cannot see the chart. */
-  show([times, ...values], { range, timezone, unit, incidents = [], style, label }) {
-    this.#shown = { range, timezone, unit, incidents, style };
+  show([times, ...values], { range, timezone, unit, incidents = [], repairs = [], style, label }) {
+    this.#shown = { range, timezone, unit, incidents, repairs, style };
     this.#element.setAttribute("role", "img");
     this.#element.setAttribute("aria-label", label);
     this.#plot.setData([times, ...values.reverse()]);
@@ -113,6 +115,17 @@ class Chart {
       ctx.fillRect(left, bbox.top, width, bbox.height);
       ctx.globalAlpha = 1;
       ctx.fillRect(left, bbox.top, width, 3 * devicePixelRatio);
+    }
+    ctx.restore();
+  }
+
+  #markRepairs(plot) {
+    const { ctx, bbox } = plot;
+    ctx.save();
+    ctx.fillStyle = colour("ok");
+    for (const time of this.#shown.repairs) {
+      const x = plot.valToPos(time, "x", true);
+      ctx.fillRect(x - devicePixelRatio, bbox.top, 2 * devicePixelRatio, bbox.height);
     }
     ctx.restore();
   }

@@ -4,9 +4,12 @@ const byId = (id) => document.getElementById(id);
 const present = (children) => children.flat(2).filter((child) => child != null && child !== false);
 
 /** An element such as h("a.row", {href}, "text"). Null and false are left out. */
-function h(selector, ...children) {
+const h = (selector, ...children) => build("1999/xhtml", selector, children);
+const svg = (selector, ...children) => build("2000/svg", selector, children);
+
+function build(namespace, selector, children) {
   const [tag, ...classes] = selector.split(".");
-  const element = document.createElement(tag);
+  const element = document.createElementNS(`http://www.w3.org/${namespace}`, tag);
   element.classList.add(...classes);
   if (children[0]?.constructor === Object) {
     for (const [name, value] of Object.entries(children.shift())) {
@@ -36,6 +39,25 @@ function patch(parent, ...children) {
   while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
 }
 
-/** The address of a view: a meter, and either the last `span` seconds or `from` and `to`. */
-const link = (view) => `#${new URLSearchParams(view)}`;
+/** A table. Each column is its head, a function that gives a row's cell, and maybe a class. */
+function table(columns, rows, attributes) {
+  const head = ([text, , kind = "plain"]) => h(`th.${kind}`, text);
+  const cell = (row, [text, of, kind = "plain"]) => {
+    const content = of(row);
+    return h(`td.${kind}${content === UNKNOWN ? ".unknown" : ""}`, { "data-head": text }, content);
+  };
+  const line = (row) =>
+    h(
+      "tr",
+      attributes(row),
+      columns.map((column) => cell(row, column)),
+    );
+  return h("table", h("thead", h("tr", columns.map(head))), h("tbody", rows.map(line)));
+}
+
+/**
+ * The address of a view: a meter, either the last `span` seconds or `from` and `to`, and maybe the
+ * `id` of one of its leaks or incidents.
+ */
+const link = (view) => `#${new URLSearchParams(Object.entries(view).filter(([, v]) => v != null))}`;
 const addressedView = () => Object.fromEntries(new URLSearchParams(location.hash.slice(1)));

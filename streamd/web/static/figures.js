@@ -1,24 +1,50 @@
 // One meter in words and numbers: its heading, its tiles and its table of incidents.
 
-function meterHeading(detail, live) {
-  const { summary: meter, timezone } = detail;
+const MOST_BANNERS = 2; // Of running leaks. The tables have the rest.
+
+function heading({ sensor, detail, zone, leaks }, view, live) {
+  if (!detail && !zone && !leaks.length) return [];
+  const meter = detail?.summary;
+  const newest = meter && when(seconds(meter.at), detail.timezone);
   return [
     h(
       "div.bar",
       h(
         "h1",
-        h("span.name", meter.sensor),
-        meter.muted && h("span.badge.idle", "Muted"),
-        meter.learned < 1 && h("span.badge.idle", learning(meter).title),
+        h("span.name", sensor),
+        zone && h("span.badge.idle", "Zone"),
+        meter?.muted && h("span.badge.idle", "Muted"),
+        meter?.learned < 1 && h("span.badge.idle", learning(meter).title),
       ),
-      h("small", `Newest reading ${when(seconds(meter.at), timezone)} · ${timezone}`),
+      meter && h("small", `Newest reading ${newest} · ${detail.timezone}`),
     ),
-    meter.incidents.map((incident) =>
-      h(`p.banner.${incident.severity}`, badge(incident), h("span", incident.summary)),
-    ),
-    h("div.tiles", live ? presentTiles(meter) : periodTiles(detail)),
+    meter?.incidents.map((incident) => banner(incident.severity, badge(incident), incident)),
+    leakBanners(leaks, view),
+    zoneBanner(zone),
+    meter && h("div.tiles", leakageTile(meter), live ? presentTiles(meter) : periodTiles(detail)),
   ];
 }
+
+const banner = (tone, label, { summary, where }) =>
+  h(`p.banner.${tone}`, label, h("span", summary, where && [" · ", place(where)]));
+
+/** The chosen entry, and the running ones or, if they are many, their sum. */
+function leakBanners(leaks, view) {
+  const running = byImportance(leaks).filter(isRunning);
+  const few = running.length <= MOST_BANNERS;
+  const told = leaks.filter((leak) => leak.id === view.id || (few && isRunning(leak)));
+  const losing = !few && amount(sum(running.map(({ flow }) => flow)), running[0].unit);
+  const summary = `${running.length} leaks are losing ${losing} together`;
+  return [
+    !few && banner("warning", leakBadge(running[0]), { summary }),
+    ...byImportance(told).map((leak) => banner(leakTone(leak), leakBadge(leak), leak)),
+  ];
+}
+
+const sum = (values) => values.reduce((total, value) => total + (value ?? 0), 0);
+
+const leakageTile = ({ leaks, unit }) =>
+  leaks.length > 0 && tile("Leaking", number(sum(leaks.map(({ flow }) => flow))), unitName(unit));
 
 const tile = (label, value, unit) =>
   h("div.card", h("small", label), h("b", value), value !== UNKNOWN && h("small", unit));
@@ -42,12 +68,11 @@ function presentTiles(meter) {
 
 function periodTiles({ reports, incidents }) {
   const known = (field) => reports.map((report) => report[field]).filter((value) => value != null);
-  const sum = (values) => values.reduce((total, value) => total + (value ?? 0), 0);
   const [fobs, mapes] = [known("fob"), known("mape").sort((a, b) => a - b)];
   return [
     tile("Volume", number(sum(known("volume_m3"))), "m³"),
     tile("Incidents", number(incidents.length)),
-    tile("Water lost", number(sum(incidents.map(lost))), "m³"),
+    tile("Lost in incidents", number(sum(incidents.map(lost))), "m³"),
     tile(
       "Inside the band",
       percent(fobs.length ? 1 - sum(fobs) / fobs.length : null),
@@ -62,39 +87,32 @@ function periodTiles({ reports, incidents }) {
 }
 
 function incidentTable({ incidents, traces, timezone }) {
-  const outcome = ({ status, resolution, acknowledged }) => {
+  const outcome = ({ sensor, status, resolution, acknowledged, leak }) => {
+    if (status === "resolved" && leak) {
+      return h("a", { href: leakLink({ sensor, id: leak }) }, "Went on as a listed leak");
+    }
     if (status === "resolved") return RESOLUTIONS[resolution] ?? "Resolved";
     return h("b", acknowledged ? "Open, acknowledged" : "Open");
   };
-  const row = (incident) => {
-    const started = when(seconds(incident.started_at), timezone);
+  const started = (incident) => {
+    const text = when(seconds(incident.started_at), timezone);
     const charted =
       incident.status !== "resolved" || seconds(incident.at) > seconds(traces[0].start);
-    return h(
-      "tr",
-      { title: incident.summary },
-      h("td", badge(incident)),
-      h("td", charted ? h("a", { href: link(incidentView(incident)) }, started) : started),
-      h("td", lasted(incident) > 0 ? duration(lasted(incident)) : UNKNOWN),
-      h("td", signed(incident.excess_flow, incident.unit)),
-      h("td", amount(lost(incident), "m3")),
-      h("td", outcome(incident)),
-    );
+    return charted ? h("a", { href: link(incidentView(incident)) }, text) : text;
   };
-  const heads = ["Kind", "Started", "Lasted", "Excess flow", "Water lost", "Outcome"];
-  const table = h(
-    "table",
-    h(
-      "thead",
-      h(
-        "tr",
-        heads.map((head) => h("th", head)),
-      ),
-    ),
-    h("tbody", incidents.map(row).reverse()),
-  );
+  const columns = [
+    ["Kind", badge],
+    ["Started", started],
+    ["Lasted", (incident) => (lasted(incident) > 0 ? duration(lasted(incident)) : UNKNOWN)],
+    ["Excess flow", (incident) => signed(incident.excess_flow, incident.unit)],
+    ["Water lost", (incident) => amount(lost(incident), "m3")],
+    ...placeColumn(incidents),
+    ["Outcome", outcome],
+  ];
   return [
     h("div.bar", h("h2", "Incidents at this meter")),
-    incidents.length ? table : h("p.empty", "None."),
+    incidents.length
+      ? table(columns, incidents.toReversed(), ({ summary }) => ({ title: summary }))
+      : h("p.empty", "None."),
   ];
 }

@@ -36,6 +36,8 @@ const amount = (value, unit) => (value == null ? UNKNOWN : `${number(value)} ${u
 const signed = (value, unit) => (value > 0 ? "+" : "") + amount(value, unit);
 const percent = (share) => (share == null ? UNKNOWN : `${Math.round(share * 100)}%`);
 const plural = (count, noun) => (count === 1 ? noun : `${noun}s`);
+const counted = (count, noun) => `${number(count)} ${plural(count, noun)}`;
+const coordinate = (value) => +value.toPrecision(8);
 const lost = (incident) => (["burst", "leak"].includes(incident.kind) ? incident.lost_m3 : null);
 const lasted = (incident) => seconds(incident.at) - seconds(incident.started_at);
 
@@ -53,6 +55,9 @@ function duration(span) {
       .join(" ") || "0 min"
   );
 }
+
+/** A duration that may run to years, where hours no longer matter. */
+const age = (span) => (span < 3 * DAY ? duration(span) : `${number(Math.round(span / DAY))} d`);
 
 const DATE = { day: "numeric", month: "short", year: "numeric" };
 const CLOCK = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };

@@ -8,34 +8,36 @@ const STL_PARTS = {
   weekly: ["Weekly cycle", 28 * DAY],
   remainder: ["Remainder", Infinity],
 };
-const MONTHS_BESIDE_NIGHT_FLOW = 4; // A longer calendar takes a row of its own.
 
 class MeterPanel {
   #charts = new Map();
-  #sensor;
+  #nights = new NightChart();
+  #kept; // The meter and the chosen leak or incident, which a change of period leaves alone.
 
   /** Show why there is nothing to draw. */
-  explain(text, heading = []) {
-    patch(byId("heading"), heading);
+  explain(text) {
     patch(byId("notice"), text);
     byId("notice").hidden = false;
     byId("panels").hidden = true;
   }
 
-  show(detail, view, live) {
-    if (!detail.traces.length) return this.explain("No flow yet.", meterHeading(detail, live));
-    this.#sensor = detail.summary.sensor;
+  show(detail, view) {
+    const { summary, leaks, timezone } = detail;
+    this.#kept = { sensor: summary.sensor, id: view.id };
     byId("notice").hidden = true;
     byId("panels").hidden = false;
-    patch(byId("heading"), meterHeading(detail, live));
+    // What has just changed shows in the day's flow, and what lasts shows in the nights.
+    const chosen = (list) => list.some(({ id }) => id === view.id);
+    const sudden = summary.incidents.length > 0 || chosen(detail.incidents);
+    byId("night-card").classList.toggle("first", chosen(leaks) || (leaks.length > 0 && !sudden));
+    byId("entries").hidden = !leaks.length;
+    patch(byId("entries"), meterLeaks(leaks, timezone, view));
     patch(byId("calendar"), calendar(detail));
     patch(byId("history"), incidentTable(detail));
-    const months = byId("calendar").querySelectorAll(".month").length;
-    byId("calendar").classList.toggle("wide", months > MONTHS_BESIDE_NIGHT_FLOW);
 
     const range = period(view, detail);
     this.#flow(detail, view, range);
-    this.#nightFlow(detail);
+    this.#nights.show(detail);
     this.#decomposition(detail, range);
   }
 
@@ -58,7 +60,7 @@ class MeterPanel {
         line("Band, upper", "band", edge),
         line("Band, lower", "band", edge),
       ],
-      band: true,
+      band: "band",
       fromZero: true,
     });
     chart.show(columns(traces, FLOW_SERIES, range, step), {
@@ -69,29 +71,6 @@ class MeterPanel {
       style: step === DAY ? "day" : "moment",
       label: `Flow against forecast, ${range.map((time) => when(time, timezone)).join(" to ")}`,
     });
-  }
-
-  #nightFlow({ summary: { unit }, reports }) {
-    patch(byId("night-bar"), h("h2", "Night flow ", h("small", `${unitName(unit)}, by day`)));
-    byId("night").hidden = !reports.length;
-    if (!reports.length) return;
-    // A report's date is local already, so this chart runs on UTC.
-    const byDay = new Map(reports.map((report) => [seconds(report.date), report.night_flow]));
-    const [first, last] = [Math.min(...byDay.keys()), Math.max(...byDay.keys())];
-    const days = Array.from({ length: (last - first) / DAY + 1 }, (_, i) => first + i * DAY);
-    const series = [
-      line("Night flow", "flow", { points: { size: 3, space: 5, fill: () => colour("flow") } }),
-    ];
-    this.#chart("night", { height: 190, series, zoom: null }).show(
-      [days, days.map((day) => byDay.get(day) ?? null)],
-      {
-        range: [Math.min(first, last - 7 * DAY), last],
-        timezone: "UTC",
-        unit,
-        style: "day",
-        label: "Night flow by day",
-      },
-    );
   }
 
   #decomposition({ summary: { unit }, timezone, decomposition }, [from, to]) {
@@ -108,7 +87,7 @@ class MeterPanel {
   }
 
   #chart(id, options) {
-    const zoom = (from, to) => (location.hash = link({ sensor: this.#sensor, from, to }));
+    const zoom = (from, to) => (location.hash = link({ ...this.#kept, from, to }));
     if (!this.#charts.has(id)) this.#charts.set(id, new Chart(byId(id), { zoom, ...options }));
     return this.#charts.get(id);
   }
@@ -117,7 +96,7 @@ class MeterPanel {
 function periodButtons({ summary: { sensor }, traces }, view, [from, to]) {
   const [first, last] = [seconds(traces[0].start), traceEnd(traces.at(-1))];
   const move = (text, title, by) => {
-    const href = Math.abs(by) >= 1 && link({ sensor, from: from + by, to: to + by });
+    const href = Math.abs(by) >= 1 && link({ sensor, id: view.id, from: from + by, to: to + by });
     return h("a", { href, title, "aria-label": title }, text);
   };
   const choose = ([text, span]) => {
@@ -126,7 +105,11 @@ function periodButtons({ summary: { sensor }, traces }, view, [from, to]) {
     const inPlace = view.to && to < last && span < Infinity;
     const target = inPlace ? { from: middle - span / 2, to: middle + span / 2 } : { span };
     const current = span === (view.to ? to - from : +view.span);
-    return h("a", { href: link({ sensor, ...target }), "aria-current": current }, text);
+    return h(
+      "a",
+      { href: link({ sensor, id: view.id, ...target }), "aria-current": current },
+      text,
+    );
   };
   return h(
     "div.buttons",

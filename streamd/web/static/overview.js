@@ -6,9 +6,17 @@ const badge = ({ kind, severity }) =>
 function totals(status, live) {
   const total = (value, label) => h("span", h("b", value), ` ${label}`);
   const incidents = plural(status.incidents, live ? "open incident" : "incident");
+  const leaks = plural(status.leaks, "running leak") + (live && !status.whole_fleet ? " here" : "");
+  const losing = [", losing ", h("b", amount(status.leakage_m3_per_day, "m3")), " a day"];
+  const lost = [", ", h("b", amount(status.lost_m3, "m3")), " lost"];
+  const blind = status.blind_zones.length;
   return [
-    total(number(status.incidents), incidents),
-    status.lost_m3 > 0 && total(amount(status.lost_m3, "m3"), "lost"),
+    status.leaks
+      ? h("span.trouble.warning", h("b", number(status.leaks)), ` ${leaks}`, losing)
+      : total(0, leaks),
+    h("span", total(number(status.incidents), incidents), status.lost_m3 > 0 && lost),
+    blind > 0 &&
+      h("span.trouble.warning", h("b", number(blind)), ` ${plural(blind, "blind zone")}`),
     total(number(status.meters), plural(status.meters, "meter")),
     status.learning > 0 && total(number(status.learning), "learning"),
   ];
@@ -20,7 +28,7 @@ function daemonState({ ready, reason, partitions, version }) {
     : "No partitions";
   return [
     h("span", { title: `Held by this instance, streamd ${version}` }, held),
-    ready ? h("span.light.ok", "Live") : h("span.light.warning", `Not ready: ${reason}`),
+    ready ? h("span.light.live", "Live") : h("span.light.warning", `Not ready: ${reason}`),
   ];
 }
 
@@ -49,6 +57,8 @@ function incidentRow(incident) {
     { href, title: incident.summary, "aria-current": href === location.hash },
     h("div", h("b.name", incident.sensor), badge(incident)),
     h("div.facts", present(facts).join(" · ")),
+    incident.where && h("div.facts", place(incident.where)),
+    incident.zones.length > 0 && h("div.facts", `Blinds ${incident.zones.join(", ")}`),
     h(
       "small",
       incident.status === "resolved" ? since : `Open, began ${since}`,
@@ -57,14 +67,18 @@ function incidentRow(incident) {
   );
 }
 
-function meterRow(meter, selected) {
+function meterRow(meter, selected, blindZones) {
+  const blind = blindZones.includes(meter.sensor);
   const severities = meter.incidents.map(({ severity }) => severity);
+  if (meter.leaks.length || blind) severities.push("warning");
   const worst = ["critical", "warning", "info"].find((level) => severities.includes(level));
   const calm = meter.learned < 1 || meter.muted ? "idle" : "ok";
   return h(
     `a.meter.light.${worst ?? calm}`,
     { href: link({ sensor: meter.sensor }), "aria-current": meter.sensor === selected },
     h("span.name", { title: meter.sensor }, meter.sensor),
+    meter.leaks.length > 0 && h("span.badge.warning", counted(meter.leaks.length, "leak")),
+    blind && h("small", "blind"),
     meter.muted && h("small", "muted"),
     meter.learned < 1 && learning(meter),
     h("span.value", amount(meter.flow, meter.unit)),
@@ -80,6 +94,8 @@ function listing(title, total, rows, empty) {
   return [
     h("h2", title, " ", h("small", number(total))),
     rows.length ? h("div.rows", rows) : h("p.empty", empty),
-    total > rows.length && h("button", `Show more (${number(total - rows.length)} left)`),
+    showMore(total - rows.length),
   ];
 }
+
+const showMore = (left) => left > 0 && h("button", `Show more (${number(left)} left)`);

@@ -25,12 +25,14 @@ function period(view, { traces, summary }) {
 
 /** The view that explains an incident: all of it, and ordinary flow to compare it with. */
 function incidentView(incident) {
-  const { sensor, started_at, at } = incident;
+  const { id, kind, member_of, started_at, at } = incident;
+  // A pressure sensor has no panel, and a member's fault matters for what it does to the zone.
+  const sensor = (["silent", "stuck"].includes(kind) && member_of) || incident.sensor;
   if (incident.status !== "resolved") {
-    return { sensor, span: SPANS.slice(1).find(([, span]) => span > 2 * lasted(incident))[1] };
+    return { sensor, id, span: SPANS.slice(1).find(([, span]) => span > 2 * lasted(incident))[1] };
   }
   const margin = Math.round(Math.max(lasted(incident) / 2, 10 * HOUR));
-  return { sensor, from: seconds(started_at) - margin, to: seconds(at) + margin };
+  return { sensor, id, from: seconds(started_at) - margin, to: seconds(at) + margin };
 }
 
 /** The step to average to over a period. Past hourly means, the daily cycle would be a blur. */

@@ -7,15 +7,21 @@ function daemonSource() {
   async function get(route, query = {}) {
     const signal = AbortSignal.timeout(TIMEOUT_MS);
     const response = await fetch(`api/${route}?${new URLSearchParams(query)}`, { signal });
-    if (response.status === 404 && route === "meter") return null;
+    if (response.status === 404 && ["meter", "network"].includes(route)) return null;
     if (!response.ok) throw new Error(`status ${response.status}`);
     return response.json();
   }
+  let open = null; // A model changes only with a restart, and can be large.
   return {
     live: true,
+    lists: ["leaks", "incidents", "zones", "meters"],
     status: () => get("status"),
-    list: (name, q, limit) => get(name, { q, limit }),
+    list: get,
     meter: (sensor) => get("meter", { sensor }),
+    async network(sensor) {
+      if (open?.sensor !== sensor) open = { sensor, network: await get("network", { sensor }) };
+      return open.network;
+    },
   };
 }
 
@@ -26,20 +32,27 @@ function reportSource() {
     return new Response(text).json();
   }
   const index = unpack("data-index");
-  let open = null;
+  /** A reader of one kind of block, which keeps the last that it unpacked. */
+  function reader(names, prefix) {
+    let open = null;
+    return async (sensor) => {
+      const position = (await index)[names].indexOf(sensor);
+      if (position < 0) return null;
+      if (open?.position !== position) open = { position, value: unpack(prefix + position) };
+      return open.value;
+    };
+  }
   return {
     live: false,
+    lists: ["leaks", "incidents", "ended", "zones", "meters"],
     status: async () => (await index).status,
-    async list(name, q, limit) {
-      const all = (await index)[name];
-      const found = all.filter(({ sensor }) => sensor.toLowerCase().includes(q.toLowerCase()));
+    async list(name, { q = "", sensor, limit }) {
+      const found = (await index)[name].filter((row) =>
+        sensor ? row.sensor === sensor : row.sensor.toLowerCase().includes(q.toLowerCase()),
+      );
       return { total: found.length, [name]: found.slice(0, limit) };
     },
-    async meter(sensor) {
-      const position = (await index).charted.indexOf(sensor);
-      if (position < 0) return null;
-      if (open?.position !== position) open = { position, detail: unpack(`data-${position}`) };
-      return open.detail;
-    },
+    meter: reader("charted", "data-"),
+    network: reader("mapped", "data-network"),
   };
 }
