@@ -5,8 +5,9 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaClient, TopicPartition
 from aiokafka.errors import KafkaError
@@ -26,8 +27,11 @@ from streamd.runtime.leaks_topic import LeaksTopic
 from streamd.runtime.partition import Partition
 from streamd.runtime.partition_session import Instance
 from streamd.web import server
+from streamd.zones import network
+from streamd.zones.network import Network
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 SWITCH_INTERVAL_S = 0.001
 """The event loop waits this long for the GIL after each system call. Python's default is 5 ms."""
@@ -56,11 +60,16 @@ def _on_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) ->
         loop.default_exception_handler(context)
 
 
+def _statuses(zones: list[str], engine: Engine) -> list[ZoneStatus]:
+    return [engine.zone_status(zone) for zone in zones]
+
+
 class Daemon:
     """Also the HTTP server's `Source`."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._metrics = settings, Metrics(settings)
+        self._networks = network.load(settings.zones)
         self._executor = EngineExecutor()
         self._stopping = asyncio.Event()
         self._problem: str | None = "starting"
@@ -83,8 +92,7 @@ class Daemon:
         return sorted(self._held)
 
     async def summaries(self) -> list[MeterSummary]:
-        answers = [await held.ask(Engine.summaries) for held in list(self._held.values())]
-        return [summary for answer in answers for summary in answer or ()]
+        return await self._ask_all(Engine.summaries)
 
     async def detail(self, name: str) -> MeterDetail | None:
         for held in list(self._held.values()):
@@ -95,14 +103,19 @@ class Daemon:
     def fleet_leaks(self) -> list[Leak] | None:
         return self._instance.leaks_topic.running if self._instance else None
 
-    def networks(self) -> Mapping[str, Any]:
-        return {}
+    def networks(self) -> Mapping[str, Network]:
+        return self._networks
 
     async def zones(self) -> list[ZoneStatus]:
-        return []
+        return [
+            status
+            for held in list(self._held.values())
+            if held.zones
+            for status in await held.ask(partial(_statuses, held.zones)) or ()
+        ]
 
     async def sensor_incidents(self) -> list[Alert]:
-        return []
+        return await self._ask_all(Engine.sensor_incidents) if self._settings.zones else []
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
@@ -124,6 +137,10 @@ class Daemon:
             await http.stop()
             self._executor.close()
         log.info("stopped")
+
+    async def _ask_all(self, question: Callable[[Engine], list[T]]) -> list[T]:
+        answers = [await held.ask(question) for held in list(self._held.values())]
+        return [item for answer in answers for item in answer or ()]
 
     def _on_signal(self) -> None:
         if self._stopping.is_set():
@@ -159,7 +176,14 @@ class Daemon:
         reader = Reader(AIOKafkaClient(**client.connection(settings)))
         leaks_topic = LeaksTopic(settings, reader.client)
         self._instance = Instance(
-            settings, self._metrics, group, reader, leaks_topic, self._executor, self._stopping
+            settings,
+            self._networks,
+            self._metrics,
+            group,
+            reader,
+            leaks_topic,
+            self._executor,
+            self._stopping,
         )
         tasks = []
         try:

@@ -78,10 +78,9 @@ def isolated(address, **sections):
 def environment(settings):
     """The environment in which a `streamd` process has these settings."""
     variables = {k: v for k, v in os.environ.items() if not k.startswith("STREAMD_")}
-    for name in settings.model_fields_set:
-        section = getattr(settings, name)
+    for name, section in settings.model_dump(exclude_unset=True).items():
         variables[f"STREAMD_{name.upper()}"] = json.dumps(
-            section if isinstance(section, dict) else section.model_dump(exclude_unset=True),
+            section,
             default=lambda value: getattr(value, "get_secret_value", value.__str__)(),
         )
     return variables

@@ -5,13 +5,17 @@ from collections.abc import Iterator
 import msgspec
 import numpy as np
 
+from streamd.channels import quantity_of, sensor_of
 from streamd.config import Settings
+from streamd.errors import ConfigError
 from streamd.ingest.batch import Batch
-from streamd.jit import Array
 from streamd.runtime.control import Units
 
 READINGS_PER_MESSAGE = 500
 """About 30 KB, and under the brokers' usual 1 MB even with the longest names."""
+
+_Form = tuple[str, dict[str, str]]
+"""The field for a value, and any that gives its unit."""
 
 
 def own_units(name: str) -> tuple[None, None]:
@@ -20,28 +24,39 @@ def own_units(name: str) -> tuple[None, None]:
 
 
 def encode(settings: Settings, batch: Batch, units: Units) -> Iterator[tuple[bytes, bytes]]:
-    """Each meter's readings in their order, as JSON arrays keyed by its name."""
+    """Each sensor's readings in their order, as JSON arrays keyed by its name."""
     size = min(READINGS_PER_MESSAGE, settings.limits.readings_per_message)
-    numbers: dict[str, int] = {}  # a name may stand twice in a batch
-    meter = np.array([numbers.setdefault(n, len(numbers)) for n in batch.names], int)[batch.meter]
-    order = np.argsort(meter, kind="stable")
-    ends = np.cumsum(np.bincount(meter, minlength=len(numbers)))
+    forms = {i: _forms(settings, batch.names[i], units) for i in np.unique(batch.meter).tolist()}
+    numbers: dict[str, int] = {}  # a sensor may stand in a batch twice, or for several channels
+    sensor = np.array([numbers.setdefault(sensor_of(n), len(numbers)) for n in batch.names], int)
+    order = np.argsort(sensor[batch.meter], kind="stable")
+    ends = np.cumsum(np.bincount(sensor[batch.meter], minlength=len(numbers)))
     for name, rows in zip(numbers, np.split(order, ends), strict=False):
         for start in range(0, len(rows), size):
-            yield name.encode(), _array(settings, name, batch, rows[start : start + size], units)
+            some = rows[start : start + size]
+            ts = batch.ts[some]
+            # Not epoch numbers: in 1970 their unit could not be told from their size.
+            times = np.datetime_as_string(
+                ts.astype("datetime64[ms]"), "ms" if (ts % 1000).any() else "s", "UTC"
+            )
+            kinds = zip(batch.meter[some].tolist(), batch.is_total[some].tolist(), strict=True)
+            own = (forms[channel][is_total] for channel, is_total in kinds)
+            columns = times.tolist(), batch.value[some].tolist(), own
+            readings = [
+                {"sensor": name, "ts": time, field: value, **unit}
+                for time, value, (field, unit) in zip(*columns, strict=True)
+            ]
+            yield name.encode(), msgspec.json.encode(readings)
 
 
-def _array(settings: Settings, name: str, batch: Batch, rows: Array, units: Units) -> bytes:
-    ts = batch.ts[rows]
-    # Not epoch numbers: in 1970 their unit could not be told from their size.
-    times = np.datetime_as_string(
-        ts.astype("datetime64[ms]"), "ms" if (ts % 1000).any() else "s", "UTC"
-    )
-    unit_field = [{settings.input.unit: unit} if unit else {} for unit in units(name)]
-    columns = times.tolist(), batch.value[rows].tolist(), batch.is_total[rows].tolist()
-    return msgspec.json.encode(
-        [
-            {"sensor": name, "ts": time, "total" if total else "flow": value, **unit_field[total]}
-            for time, value, total in zip(*columns, strict=True)
-        ]
-    )
+def _forms(settings: Settings, name: str, units: Units) -> tuple[_Form, _Form]:
+    """Of a channel's plain values, and of its totals."""
+    quantity, unit_field = quantity_of(name), settings.input.unit
+    if quantity == "flow":
+        flow, total = ({unit_field: unit} if unit else {} for unit in units(name))
+        return ("flow", flow), ("total", total)
+    if quantity not in settings.input.heads:
+        raise ConfigError(f"input.{quantity} names no field, so the daemon would not read these")
+    # Without the unit, the daemon would take metres for the sensor's own.
+    form = settings.input.heads[quantity], {unit_field: "m"}
+    return form, form

@@ -36,8 +36,11 @@ class Sender:
             self._unanswered.append(await self._producer.send(topic, value, key))
             await self.flush(IN_FLIGHT)
 
-    async def history(self, batches: Iterable[Batch], units: Units = own_units) -> None:
-        await control.send_history(self._producer, self._settings.topics.control, batches, units)
+    async def history(
+        self, batches: Iterable[Batch], units: Units = own_units
+    ) -> dict[str, list[str]]:
+        """Returns the zones that it touches, each with the flows and levels that it lacks."""
+        return await control.send_history(self._producer, self._settings, batches, units)
 
     async def action(self, action: Action) -> None:
         await control.send_action(self._producer, self._settings.topics, action)

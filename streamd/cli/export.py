@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamd.channels import label, quantity_of, sensor_of
 from streamd.cli.files import Inputs, read
 from streamd.cli.options import note, settings_from
 from streamd.config.base import format_duration
@@ -18,7 +19,7 @@ class Export:
     """Flags and headers describe the files; only `settings` describe the daemon."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self._files = inputs.open()
+        self._files = inputs.open(unused_heads=True)
         self.settings = settings_from(inputs.config)
         self._counts: Counter[str] = Counter()
         self._skipped = 0
@@ -46,6 +47,8 @@ class Export:
 
         None where the files name no unit, or where the deployment is known to have the same.
         """
+        if quantity_of(name) != "flow":
+            return None, None  # metres already
         file, live = self._files.settings.for_meter(name), self.settings.for_meter(name)
         named = {"unit", "total_unit"} & file.model_fields_set
         same = (file.unit, file.volume_unit) == (live.unit, live.volume_unit)
@@ -55,10 +58,16 @@ class Export:
 
     def summary(self) -> str:
         skipped = f"; skipped {self._skipped:,} unusable" if self._skipped else ""
-        return f"{self._counts.total():,} reading(s) of {len(self._counts):,} meter(s){skipped}"
+        meters = set(map(sensor_of, self._counts))
+        return f"{self._counts.total():,} reading(s) of {len(meters):,} meter(s){skipped}"
 
     def _compare(self, name: str) -> None:
-        file, live = self._files.settings.for_meter(name), self.settings.for_meter(name)
+        if quantity_of(name) != "flow":
+            if not self.settings.zones_of(name):
+                self._warn("zones", f"no zone in the settings has {label(name)}, so it is not used")
+            return
+        file = self._files.settings.for_meter(name)
+        live = self.settings.for_meter(name, file.step)  # with no step set, it takes the file's
         differences = (
             ("step", format_duration(file.step), format_duration(live.step), "slots"),
             ("unit", file.unit, live.unit, "flows, converted,"),
@@ -66,9 +75,14 @@ class Export:
             ("holidays", file.holidays or "none", live.holidays or "none", "holidays"),
         )
         for setting, theirs, ours, what in differences:
-            if theirs != ours and setting not in self._warned:
-                self._warned.add(setting)
-                note(
-                    f"warning: `{setting}` is {theirs} for {name} in the file, but {ours} in the "
-                    f"settings. The daemon's {what} follow its own settings, not the file."
+            if theirs != ours:
+                self._warn(
+                    setting,
+                    f"`{setting}` is {theirs} for {name} in the file, but {ours} in the "
+                    f"settings. The daemon's {what} follow its own settings, not the file.",
                 )
+
+    def _warn(self, subject: str, text: str) -> None:
+        if subject not in self._warned:
+            self._warned.add(subject)
+            note(f"warning: {text}")

@@ -2,6 +2,7 @@
 
 import typer
 
+from streamd.admin import zone_order
 from streamd.admin.sender import sender_to
 from streamd.cli.export import Export
 from streamd.cli.files import Inputs, reads_files
@@ -24,5 +25,7 @@ def command(inputs: Inputs) -> None:
 
 async def _send(export: Export) -> None:
     async with sender_to(export.settings, "readings") as out:
-        for batch in export.batches("Sending"):
+        for batch, in_order in zone_order.lots(export.settings, export.batches("Sending")):
             await out.readings(batch, export.units)
+            if in_order:
+                await out.flush()

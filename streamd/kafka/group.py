@@ -24,6 +24,7 @@ class Group(ConsumerRebalanceListener):
 
     def __init__(self, settings: Settings, assign: Callable[[set[int]], None]) -> None:
         self._topic, self._assign = settings.topics.readings, assign
+        self._state_topic = settings.topics.state
         self._settled = asyncio.Event()
         self._partition_count = 0
         self.rebalances = 0
@@ -78,6 +79,18 @@ class Group(ConsumerRebalanceListener):
         self._assign({partition.partition for partition in assigned})
         self._settled.set()
 
+    async def committed(self, numbers: Collection[int]) -> dict[int, int]:
+        """The offsets before which all outputs are published, whoever owns these partitions.
+
+        A commit names the state topic, to tell it from one by a tool or for a former state.
+        """
+        partitions = [TopicPartition(self._topic, number) for number in numbers]
+        # The consumer's own method makes a request for each partition.
+        found = await self._consumer._coordinator.fetch_committed_offsets(partitions)
+        return {
+            p.partition: at.offset for p, at in found.items() if at.metadata == self._state_topic
+        }
+
     async def commit(self, partition: TopicPartition, offset: int) -> int:
         """Commit an offset, waiting out any rebalance, and return the count of those so far.
 
@@ -87,7 +100,7 @@ class Group(ConsumerRebalanceListener):
             await self._settled.wait()
             rebalances = self.rebalances
             try:
-                await self._consumer.commit({partition: offset})
+                await self._consumer.commit({partition: (offset, self._state_topic)})
             except (errors.CommitFailedError, errors.IllegalStateError):
                 await asyncio.sleep(RETRY_S)
             else:

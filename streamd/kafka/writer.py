@@ -3,9 +3,11 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterable, AsyncIterator, Iterable
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.partitioner import murmur2
 
 from streamd.config import Settings
 from streamd.kafka import client
@@ -16,6 +18,18 @@ Record: TypeAlias = tuple[TopicPartition, bytes | None, bytes | None]
 BATCH_BYTES = 512 << 10
 """Half of what a broker takes by default. A larger record has a batch to itself."""
 CLOSE_S = 1.0
+
+
+def partition_of(name: str, count: int) -> int:
+    """Where Java's producer would put a record with this key."""
+    return keyed(name)[1] % count
+
+
+@lru_cache(maxsize=1 << 17)
+def keyed(name: str) -> tuple[bytes, int]:
+    """The key, and its hash."""
+    key = name.encode()
+    return key, murmur2(key) & 0x7FFFFFFF
 
 
 class Writer:

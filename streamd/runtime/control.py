@@ -11,14 +11,15 @@ import time
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import msgspec
 import numpy as np
 from aiokafka import AIOKafkaProducer
 
+from streamd.channels import quantity_of, sensor_of
 from streamd.commands import Action
-from streamd.config import MeterSettings
+from streamd.config import MeterSettings, Settings
 from streamd.config.kafka import Topics
 from streamd.ingest.batch import Batch
 from streamd.ingest.values import conversion
@@ -68,6 +69,10 @@ class Import(msgspec.Struct, tag_field="action", tag="prime"):
     total_unit: str | None = None
 
 
+class ZoneImport(Import, tag="prime_zone"):
+    """Learn a zone from its members' history. The `parts` are the offsets of their `Import`s."""
+
+
 class Met(msgspec.Struct, tag_field="action", tag="met"):
     """A partition has had its first readings of these meters. No other should know them."""
 
@@ -75,7 +80,7 @@ class Met(msgspec.Struct, tag_field="action", tag="met"):
     sensors: list[str]
 
 
-Control: TypeAlias = Action | ImportPart | Import | Met
+Control: TypeAlias = Action | ImportPart | Import | ZoneImport | Met
 
 encode = msgspec.json.Encoder().encode
 decode = msgspec.json.Decoder(Control).decode
@@ -93,30 +98,48 @@ async def send_action(producer: AIOKafkaProducer, topics: Topics, action: Action
 
 async def send_history(
     producer: AIOKafkaProducer,
-    topic: str,
+    settings: Settings,
     batches: Iterable[Batch],
     units: Units = lambda name: (None, None),
-) -> dict[str, int]:
-    """Publish an import, and return each meter's number of readings.
+) -> dict[str, list[str]]:
+    """Publish an import, for meters and their zones. Returns what each zone that it touches lacks.
 
     No meter learns until all the history is with the broker, so an import that fails while
     its files are read changes nothing.
     """
-    counts: dict[str, int] = defaultdict(int)
+
+    async def send(record: ImportPart | Import) -> asyncio.Future[Any]:
+        key = sensor_of(record.sensor).encode()
+        return await producer.send(settings.topics.control, encode(record), key, PARTITION)
+
+    async def offsets(sent: Iterable[asyncio.Future[Any]]) -> list[int]:
+        return [record.offset for record in await asyncio.gather(*sent)]
+
     parts = defaultdict(list)
     for name, rows in _parts(batches):
-        record = encode(ImportPart(name, zlib.compress(rows.tobytes(), 1)))
-        parts[name].append(await producer.send(topic, record, name.encode(), PARTITION))
-        counts[name] += len(rows)
+        if quantity_of(name) == "flow" or settings.zones_of(name):
+            parts[name].append(await send(ImportPart(name, zlib.compress(rows.tobytes(), 1))))
     now_ms = time.time_ns() // 1_000_000
-    requests = [
-        Import(name, [sent.offset for sent in await asyncio.gather(*futures)], now_ms, *units(name))
-        for name, futures in parts.items()
-    ]
-    await asyncio.gather(
-        *[await producer.send(topic, encode(p), p.sensor.encode(), PARTITION) for p in requests]
-    )
-    return dict(counts)
+    requests = [Import(n, await offsets(sent), now_ms, *units(n)) for n, sent in parts.items()]
+    imports = dict(zip(parts, await offsets([await send(r) for r in requests]), strict=True))
+    lacking, for_zones = {}, []
+    for zone in settings.zones:
+        channels = channels_of(settings, zone)
+        if found := [imports[name] for name in channels if name in imports]:
+            needed = (name for name in channels if quantity_of(name) != "pressure")
+            lacking[zone] = [name for name in needed if name not in imports]
+            if not lacking[zone]:
+                for_zones.append(await send(ZoneImport(zone, found, now_ms)))
+    await offsets(for_zones)
+    return lacking
+
+
+def channels_of(settings: Settings, name: str) -> list[str]:
+    """All that a zone is worked out from, through the zones that are its members."""
+    if name not in settings.zones:
+        return [name]
+    members = settings.zones[name].members
+    return list(dict.fromkeys(c for member in members for c in channels_of(settings, member)))
 
 
 def history_batch(request: Import, parts: list[ImportPart], meter: MeterSettings) -> Batch:
@@ -131,11 +154,21 @@ def history_batch(request: Import, parts: list[ImportPart], meter: MeterSettings
     return batch
 
 
+def together(batches: list[Batch]) -> Batch:
+    """One batch of several channels' history."""
+    meter = np.repeat(np.arange(len(batches), dtype=np.int32), [len(b) for b in batches])
+    ts, value, is_total, clock, fold_ms = (
+        np.concatenate([getattr(batch, column) for batch in batches])
+        for column in ("ts", "value", "is_total", "clock", "fold_ms")
+    )
+    return Batch([batch.names[0] for batch in batches], meter, ts, value, is_total, clock, fold_ms)
+
+
 def _parts(batches: Iterable[Batch]) -> Iterator[tuple[str, Array]]:
     held: dict[str, list[Array]] = defaultdict(list)
     count = 0
     for batch in batches:
-        for name, rows in _by_meter(batch):
+        for name, rows in by_channel(batch):
             held[name].append(rows)
         count += len(batch)
         if count >= HELD_READINGS:
@@ -144,7 +177,8 @@ def _parts(batches: Iterable[Batch]) -> Iterator[tuple[str, Array]]:
     yield from _drain(held)
 
 
-def _by_meter(batch: Batch) -> Iterator[tuple[str, Array]]:
+def by_channel(batch: Batch) -> Iterator[tuple[str, Array]]:
+    """Each channel's READING rows, in their order."""
     names, of_name = np.unique(np.array(batch.names, object), return_inverse=True)
     meter = of_name[batch.meter]
     rows = np.empty(len(batch), READING)

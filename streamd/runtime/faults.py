@@ -5,9 +5,13 @@ through, the suspect offsets are taken a reading at a time, which finds the culp
 as a `Fault`, and from then on it is rejected, by this owner and every later one.
 """
 
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from streamd import __version__
+from streamd.channels import label, sensor_of
 from streamd.messages import Rejected
 from streamd.runtime.backlog import Slice
 from streamd.runtime.state.schema import Fault
@@ -21,9 +25,40 @@ class EngineFailed(Exception):
 
     def __init__(self, offsets: range, sensor: str | None = None) -> None:
         suspects = f"offsets {offsets.start} to {offsets.stop - 1}"
-        culprit = f"meter {sensor!r} at offset {offsets.start}"
+        culprit = f"meter {label(sensor or '')!r} at offset {offsets.start}"
         super().__init__(f"the engine failed on {culprit if sensor else suspects}")
         self.offsets, self.sensor = offsets, sensor
+
+
+class ZoneFailed(Exception):
+    """The engine raised on this zone's slots."""
+
+    def __init__(self, zone: str) -> None:
+        super().__init__(f"zone {zone!r}")
+        self.zone = zone
+
+
+@contextmanager
+def of_zone(zone: str) -> Iterator[None]:
+    """A failure in this block is the zone's."""
+    try:
+        yield
+    except Exception as error:
+        raise ZoneFailed(zone) from error
+
+
+def blame_zone(faults: list[Fault], failure: ZoneFailed) -> str:
+    """Set the zone aside, since what it failed on is in its state, and return what to tell."""
+    faults.append(Fault(sensor=failure.zone, start=0, stop=None, release=__version__))
+    return (
+        "streamd has failed on this zone, and sets its members' slots aside until "
+        "`streamd ctl forget` or another release; its log has the cause"
+    )
+
+
+def set_aside(faults: list[Fault], zones: Container[str]) -> list[str]:
+    """Those of the zones that are kept from the engine."""
+    return [fault.sensor for fault in faults if fault.stop is None and fault.sensor in zones]
 
 
 def blame(faults: list[Fault], sensor: str, offset: int) -> None:
@@ -75,5 +110,9 @@ def _rejection(fault: Fault, origin: str, raw: str) -> Rejected:
             "`streamd ctl forget` or another release; its log has the cause"
         )
     return Rejected(
-        reason="internal_error", detail=detail, origin=origin, raw=raw, sensor=fault.sensor
+        reason="internal_error",
+        detail=detail,
+        origin=origin,
+        raw=raw,
+        sensor=sensor_of(fault.sensor),
     )

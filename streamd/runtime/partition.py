@@ -14,8 +14,9 @@ from streamd.kafka import client, topics
 from streamd.runtime import faults, memory
 from streamd.runtime.leaks_topic import LeaksRefused
 from streamd.runtime.partition_session import Instance, PartitionSession
+from streamd.runtime.recorder import EventFailed
 from streamd.runtime.state.recovery import recover
-from streamd.runtime.worker import EventFailed, Worker
+from streamd.runtime.worker import Worker
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -35,6 +36,8 @@ class Partition:
         self._problem: str | None = "recovering"
         self._running: tuple[PartitionSession, Engine] | None = None
         self._suspects = range(0)
+        self.zones: list[str] = []
+        """Those that it has, once it has run."""
         self.task = asyncio.create_task(self._keep_running())
 
     @property
@@ -94,8 +97,9 @@ class Partition:
                     offset=session.publisher.progress.offset,
                     seconds=round(seconds, 3),
                 )
-                self._running = session, engine
-                await Worker(session, recovered).run()
+                worker = Worker(session, recovered)
+                self._running, self.zones = (session, engine), worker.zones.names()
+                await worker.run()
                 memory.abandon(engine)
             except faults.EngineFailed as failure:
                 self._suspects = range(0) if failure.sensor else failure.offsets

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -20,6 +20,7 @@ from streamd.runtime.leaks_topic import LeaksTopic
 from streamd.runtime.publisher import Publisher
 from streamd.runtime.side_inputs import SideInputs
 from streamd.runtime.state.log import StateLog
+from streamd.zones.network import Network
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -30,6 +31,7 @@ class Instance:
     """What the partitions of one instance have in common."""
 
     settings: Settings
+    networks: Mapping[str, Network]
     metrics: Metrics
     group: Group
     reader: Reader

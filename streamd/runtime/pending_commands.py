@@ -23,13 +23,16 @@ class PendingCommands:
         self._active = dict.fromkeys(waiting)
         """Meters to look at. The others have only what waits for their first reading."""
         self._changed: set[str] = set()
+        self.zones: Container[str] = ()
+        """Those of this partition, whose commands are left for `next_for_zone`."""
 
-    def add(self, command: Action | Import, after: int) -> None:
-        """Queue a command to follow the input before this offset."""
+    def add(self, command: Action | Import, after: int, read_ms: int = 0) -> None:
+        """Queue a command to follow the input before this offset or, for a zone, this time."""
         # These two say for themselves what time they are about, so the sooner the better.
-        after = 0 if isinstance(command, Mute | Import) else after
+        if isinstance(command, Mute | Import):
+            after = read_ms = 0
         name = command.sensor
-        queue = [*self._waiting.get(name, ()), Waiting(command, after)]
+        queue = [*self._waiting.get(name, ()), Waiting(command, after, read_ms)]
         if len(queue) > MOST_COMMANDS:
             log.warning("too many commands wait: dropping the oldest", extra={"sensor": name})
         self._put(name, queue[-MOST_COMMANDS:])
@@ -49,7 +52,9 @@ class PendingCommands:
     ) -> Action | Import | None:
         """Remove and return a command that is due here, for a known meter that is not `ahead`."""
         for name in list(self._active):
-            if name not in known:
+            if name in self.zones:
+                del self._active[name]
+            elif name not in known:
                 self._settle(name, offset)
                 if all(isinstance(w.command, Mute | Import) for w in self._waiting.get(name, ())):
                     self._active.pop(name, None)
@@ -58,6 +63,15 @@ class PendingCommands:
                 if first.after <= offset and (imports or not isinstance(first.command, Import)):
                     return self._pop(name)
         return None
+
+    def next_for_zone(self, name: str, settled_ms: int) -> Action | Import | None:
+        """Remove and return a command that is due for a zone that is settled as of this time."""
+        queue = self._waiting.get(name)
+        return self._pop(name) if queue and queue[0].read_ms <= settled_ms else None
+
+    def read_ms(self, name: str) -> int:
+        """The time as of which a zone must be settled for all its commands to fall due."""
+        return max((waiting.read_ms for waiting in self._waiting.get(name, ())), default=0)
 
     def next_stop(self, offset: int) -> int | None:
         """The next offset past this one at which a command falls due."""

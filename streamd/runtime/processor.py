@@ -2,8 +2,9 @@
 
 import re
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Container, Iterable
+from typing import TypeAlias
 
 import numpy as np
 from aiokafka import TopicPartition
@@ -19,10 +20,23 @@ from streamd.kafka.reader import place
 from streamd.messages import Message, Rejected
 from streamd.runtime import faults
 from streamd.runtime.backlog import Backlog, Queued, Slice, Unusable
-from streamd.runtime.control import Import
+from streamd.runtime.control import Import, ZoneImport
 from streamd.runtime.publisher import Output
 from streamd.runtime.silence import Silence
-from streamd.runtime.state.schema import Event, Notices, Progress, Silenced, WeatherNews
+from streamd.runtime.state.schema import (
+    Event,
+    GaveUp,
+    Joined,
+    Notices,
+    Progress,
+    Silenced,
+    WeatherNews,
+)
+from streamd.runtime.zones import topic
+from streamd.zones.slots import MemberSlots
+
+Content: TypeAlias = Batch | list[MemberSlots] | None
+"""What an event names but does not hold: an import's history, or the slots that are joined."""
 
 CHUNK_RECORDS = 2048
 """Decoded at a time: so few that their objects stay in the processor's cache."""
@@ -57,13 +71,14 @@ class Processor:
     ) -> None:
         self.engine = engine
         self.backlog = Backlog(offset)
-        self.silence = Silence(settings)
+        self.silence = Silence(engine.silence_s)
         self.known = set(engine.names())
         self.readings = 0
         """Readings processed since the caller last reset this."""
         self.pressed = False
         """The last turn ended among costly readings, near the end of the input but not at it."""
         self._settings, self._progress, self._suspects = settings, progress, suspects
+        self._number = partition.partition
         self._place, self._decoder = place(partition), Decoder(settings)
 
     def receive(self, fetched: Fetched, now_ms: int) -> None:
@@ -98,7 +113,12 @@ class Processor:
             meters, at = np.unique(chunk.batch.meter[chunk.todo], return_index=True)
             offsets = chunk.offsets[chunk.todo[at]]
             for offset, meter in sorted(zip(offsets.tolist(), meters.tolist(), strict=True)):
-                if (name := chunk.batch.names[meter]) not in self.known and len(first) < room:
+                name = chunk.batch.names[meter]
+                if (
+                    name not in self.known
+                    and name not in self._settings.zones
+                    and len(first) < room
+                ):
                     first.setdefault(name, offset)
         chunk.introduced = not first
         return first
@@ -144,8 +164,8 @@ class Processor:
             outputs += self._outputs(piece)
         return outputs
 
-    def apply(self, event: Event, history: Batch | None) -> list[Output]:
-        """Carry out an event. An `Import` needs its history."""
+    def apply(self, event: Event, content: Content) -> list[Output]:
+        """Carry out an event."""
         engine = self.engine
         made: list[Message]
         match event:
@@ -155,9 +175,18 @@ class Processor:
                 made = [message for name in event.sensors for message in engine.mark_silent(name)]
             case WeatherNews():
                 made = [message for day in event.days for message in engine.apply(day)]
+            case ZoneImport():
+                assert isinstance(content, Batch)
+                made = engine.import_zone(event.sensor, content)
             case Import():
-                assert history is not None
-                made = engine.import_history(history)
+                assert isinstance(content, Batch)
+                made = engine.import_history(content)
+            case Joined():
+                assert isinstance(content, list)
+                made = self._join(s for s in content if s.zone not in event.without)
+            case GaveUp():
+                with faults.of_zone(event.zone):
+                    made = engine.give_up(event.zone, event.through_ms)
             case _:
                 made = engine.apply(event)
         if isinstance(event, Forget):
@@ -165,12 +194,27 @@ class Processor:
             self.silence.forget(event.sensor)
             for chunk in self.backlog.chunks:
                 chunk.introduced = False
-        return _encoded(made)
+        return self._encoded(made)
 
     def silent(self) -> list[str]:
         """The meters to call silent now."""
         overdue = self.engine.overdue(time.time_ns() // 1_000_000)
         return self.silence.sweep(overdue, time.monotonic())
+
+    def _join(self, slots: Iterable[MemberSlots]) -> list[Message]:
+        by_zone, made = defaultdict(list), []
+        for record in slots:
+            by_zone[record.zone].append(record)
+        for zone, own in by_zone.items():
+            with faults.of_zone(zone):
+                made += self.engine.join(own)
+        self.silence.recent.update(by_zone.keys() & self._settings.zones.keys())
+        return made
+
+    def _encoded(self, made: Iterable[Message]) -> list[Output]:
+        """What the engine has just made, and what it has for zones."""
+        told = (topic.output(topic.Slots(s, self._number)) for s in self.engine.member_slots())
+        return [*map(Output.of, made), *told]
 
     def _queue(self, batch: Batch, offsets: Array, stop: int, now_ms: int) -> None:
         refusals = deque(Unusable(_offset(m), before, m) for before, m in batch.rejected)
@@ -197,16 +241,19 @@ class Processor:
             return self._process_singly(piece)
         try:
             made = self.engine.process(batch)
-            return _encoded(made) if encode else []
+            if encode:
+                return self._encoded(made)
+            self.engine.member_slots()
+            return []
         except Exception as error:
             raise faults.EngineFailed(span) from error
 
     def _process_singly(self, piece: Slice) -> list[Output]:
         batch, offsets = piece
-        outputs = _encoded(message for _, message in batch.rejected)
+        outputs = self._encoded(message for _, message in batch.rejected)
         for index, offset in enumerate(offsets.tolist()):
             try:
-                outputs += _encoded(self.engine.process(batch.take(np.array([index]))))
+                outputs += self._encoded(self.engine.process(batch.take(np.array([index]))))
             except Exception as error:
                 name = batch.names[batch.meter[index]]
                 raise faults.EngineFailed(range(offset, offset + 1), name) from error
@@ -241,7 +288,3 @@ def lost(where: str, fetched: Fetched) -> Rejected:
 
 def _offset(rejected: Rejected) -> int:
     return int(re.split(r"\D", rejected.origin.partition("@")[2], maxsplit=1)[0])
-
-
-def _encoded(made: Iterable[Message]) -> list[Output]:
-    return list(map(Output.of, made))

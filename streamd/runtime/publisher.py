@@ -5,16 +5,14 @@ import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from aiokafka import TopicPartition, errors
-from aiokafka.partitioner import murmur2
 
 from streamd.config import Settings
 from streamd.kafka import client
 from streamd.kafka.group import Group
-from streamd.kafka.writer import Record, Writer
+from streamd.kafka.writer import Record, Writer, keyed, partition_of
 from streamd.messages import STREAMS, Alert, Leak, Message, Rejected, Stream, encode
 from streamd.metrics import Metrics
 from streamd.runtime.leak_outbox import LeakOutbox
@@ -31,7 +29,8 @@ MOST_GROWTH = 4
 class Output(NamedTuple):
     """A message, ready to publish."""
 
-    stream: Stream
+    stream: Stream | Literal["zones"]
+    """The role of its topic."""
     sensor: str | None
     value: bytes
     notable: Alert | Leak | Rejected | None
@@ -169,7 +168,7 @@ class Publisher:
                 count = await writer.partition_count(topic.name)
                 places = [TopicPartition(topic.name, number) for number in range(count)]
                 await writer.send(
-                    (places[_keyed(leak.sensor)[1] % count], key.encode(), leak.message)
+                    (places[partition_of(leak.sensor, count)], key.encode(), leak.message)
                     for key, leak in leaks
                 )
         except errors.ProducerFenced:
@@ -204,13 +203,6 @@ class Publisher:
             count = await self._writer.partition_count(topic)
             places = [TopicPartition(topic, number) for number in range(count)]
             for sensor, value in values:
-                key, spread = _keyed(sensor) if sensor else (None, self._input.partition)
+                key, spread = keyed(sensor) if sensor else (None, self._input.partition)
                 records.append((places[spread % count], key, value))
         return records
-
-
-@lru_cache(maxsize=1 << 17)
-def _keyed(sensor: str) -> tuple[bytes, int]:
-    """The key, and its hash as Java's producer has it."""
-    key = sensor.encode()
-    return key, murmur2(key) & 0x7FFFFFFF

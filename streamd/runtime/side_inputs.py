@@ -1,23 +1,26 @@
-"""What a partition's worker reads beside its readings: the control and weather topics."""
+"""What a partition's worker reads beside its readings: the control, weather and zones topics."""
 
 import logging
-from collections.abc import Container
+import time
+from collections.abc import Container, Iterator
 from typing import Any
 
 import msgspec
 from aiokafka import TopicPartition, errors
 
-from streamd.commands import Weather
+from streamd.channels import channel, quantity_of, sensor_of
+from streamd.commands import Action, Dismiss, Repaired, Weather
 from streamd.config import Settings
+from streamd.errors import StreamdError
 from streamd.ingest.batch import Batch
 from streamd.ingest.names import meter_name
 from streamd.ingest.refusal import Refusal, excerpt
 from streamd.kafka.fetched import Fetched
-from streamd.kafka.reader import Reader, place
+from streamd.kafka.reader import FETCH_BYTES, Reader, place
 from streamd.kafka.writer import Record
 from streamd.messages import Rejected
 from streamd.runtime import control
-from streamd.runtime.control import Import, ImportPart, Met
+from streamd.runtime.control import Import, ImportPart, Met, ZoneImport
 from streamd.runtime.pending_commands import PendingCommands
 
 log = logging.getLogger(__name__)
@@ -34,19 +37,28 @@ _UNREADABLE = (msgspec.DecodeError, ValueError, RecursionError)
 
 
 class SideInputs:
-    """Every worker reads all of both. Only partition 0's speaks of records that are unusable."""
+    """Every worker reads all of control and weather. Only partition 0's tells what is unusable."""
 
     def __init__(self, settings: Settings, number: int, reader: Reader) -> None:
         self._settings, self._number, self._reader = settings, number, reader
         self._input = TopicPartition(settings.topics.readings, number)
         self._control = TopicPartition(settings.topics.control, control.PARTITION)
+        self._zones = TopicPartition(settings.topics.zones, number)
+        self._weather: list[TopicPartition] = []
+        self.zone_partitions = 0
+        """Of the zones topic, as of the first `look`; 0 with no zones."""
         self._ends: dict[TopicPartition, int] = {}
 
     async def look(self) -> int:
         """See how far each topic has got, and return the end of the input."""
         topic = self._settings.topics.weather
-        weather = await self._reader.partitions(topic) if topic else []
-        self._ends = await self._reader.ends([self._control, *weather, self._input])
+        self._weather = await self._reader.partitions(topic) if topic else []
+        zones = await self._reader.partitions(self._zones.topic) if self._settings.zones else []
+        if self.zone_partitions not in (0, len(zones)):
+            raise StreamdError(f"topic {self._zones.topic} has gained partitions, so zones move")
+        self.zone_partitions = len(zones)
+        own = [self._zones] if self._zones in zones else []
+        self._ends = await self._reader.ends([*own, self._control, *self._weather, self._input])
         return self._ends[self._input]
 
     async def read_control(
@@ -62,6 +74,8 @@ class SideInputs:
                 match command := control.decode(record.value or b""):
                     case ImportPart():
                         pass
+                    case Import() if quantity_of(command.sensor) != "flow":
+                        pass  # only a zone learns from it
                     case Met():
                         split = [name for name in command.sensors if name in known]
                         if command.partition != self._number:
@@ -69,7 +83,9 @@ class SideInputs:
                     case _:
                         _check_size(record.value, COMMAND_BYTES)
                         meter_name(command.sensor, self._settings.limits.name_length)
-                        pending.add(command, self._place_in_input(record))
+                        after, now_ms = self._place_in_input(record), time.time_ns() // 1_000_000
+                        for each in self._for_each_channel(command, known):
+                            pending.add(each, after, now_ms)
             except (*_UNREADABLE, Refusal) as error:
                 notices += self._refuse("bad_control", self._control, record, error)
         return notices
@@ -78,7 +94,7 @@ class SideInputs:
         self, positions: dict[str, int]
     ) -> tuple[list[Weather], list[Rejected]] | None:
         """One fetch of weather, and what to tell of it. None at the end."""
-        for partition in sorted(self._ends.keys() - {self._input, self._control}):
+        for partition in self._weather:
             if fetched := await self._next(partition, positions):
                 days, notices = [], []
                 for record in fetched.records:
@@ -89,33 +105,63 @@ class SideInputs:
                 return days, notices
         return None
 
+    async def read_zones(self, positions: dict[str, int], size: int) -> Fetched | None:
+        """One fetch of this partition of the zones topic. None at the end."""
+        return await self._next(self._zones, positions, size)
+
+    @property
+    def zones_end(self) -> int:
+        return self._ends[self._zones]
+
     async def history(self, request: Import) -> Batch:
         """An import's readings. Raises Refusal if they are gone or unusable."""
-        wanted = set(request.parts)
-        parts: dict[int, Any] = {}
-        gone = "its history is no longer in the control topic; import it again"
         try:
-            for offset in request.parts:
-                if offset not in parts:
-                    fetched = await self._reader.fetch(self._control, offset, wait_s=0, size=1)
-                    found = (record for record in fetched.records if record.offset in wanted)
-                    parts |= {r.offset: control.decode(r.value or b"") for r in found}
-                part = parts.get(offset)
-                if not isinstance(part, ImportPart) or part.sensor != request.sensor:
-                    raise Refusal("bad_message", gone)
-            ordered = [parts[offset] for offset in dict.fromkeys(request.parts)]
-            return control.history_batch(request, ordered, self._settings.for_meter(request.sensor))
+            parts = await self._records_at(request.parts)
+            if isinstance(request, ZoneImport):
+                if parts and all(type(part) is Import for part in parts):
+                    return control.together([await self.history(part) for part in parts])
+            elif all(isinstance(p, ImportPart) and p.sensor == request.sensor for p in parts):
+                meter = self._settings.for_meter(request.sensor)
+                return control.history_batch(request, parts, meter)
         except errors.OffsetOutOfRangeError:
-            raise Refusal("bad_message", gone) from None
+            pass
         except _UNREADABLE as error:
             raise Refusal("bad_message", f"its history is damaged: {error}") from None
+        raise Refusal(
+            "bad_message", "its history is no longer in the control topic; import it again"
+        )
 
     def announce(self, names: list[str]) -> list[Record]:
         """The records that tell the other partitions of these new meters."""
         groups = (names[i : i + NAMES_PER_RECORD] for i in range(0, len(names), NAMES_PER_RECORD))
         return [(self._control, None, control.encode(Met(self._number, g))) for g in groups]
 
-    async def _next(self, partition: TopicPartition, positions: dict[str, int]) -> Fetched | None:
+    def _for_each_channel(
+        self, command: Action | Import, known: Container[str]
+    ) -> Iterator[Action | Import]:
+        """A sensor's pressure or level may come later than its flow, or in another partition."""
+        yield command
+        if not isinstance(command, Import | Repaired | Dismiss):
+            for name in (channel(command.sensor, "pressure"), channel(command.sensor, "level")):
+                if name in known or self._settings.zones_of(name):
+                    yield msgspec.structs.replace(command, sensor=name)
+
+    async def _records_at(self, offsets: list[int]) -> list[Any]:
+        """Of the control topic. If any is gone, only None."""
+        wanted = dict.fromkeys(offsets)
+        found: dict[int, Any] = {}
+        for offset in wanted:
+            if offset not in found:
+                fetched = await self._reader.fetch(self._control, offset, wait_s=0, size=1)
+                records = (record for record in fetched.records if record.offset in wanted)
+                found |= {r.offset: control.decode(r.value or b"") for r in records}
+            if offset not in found:
+                return [None]
+        return [found[offset] for offset in wanted]
+
+    async def _next(
+        self, partition: TopicPartition, positions: dict[str, int], size: int = FETCH_BYTES
+    ) -> Fetched | None:
         where, end = place(partition), self._ends[partition]
         position = positions.get(where, 0)
         if position > end:
@@ -123,7 +169,7 @@ class SideInputs:
             position = positions[where] = 0
         if position == end:
             return None
-        fetched = await anext(self._reader.read(partition, position, end))
+        fetched = await anext(self._reader.read(partition, position, end, size))
         if fetched.lost and position:
             detail = f"offsets {position} to {fetched.stop - 1} were skipped: {fetched.lost}"
             log.error(detail, extra={"at": where})
@@ -165,7 +211,7 @@ class SideInputs:
             ),
             origin=f"{place(self._control)}@{record.offset}",
             raw="",
-            sensor=name,
+            sensor=sensor_of(name),
         )
 
 

@@ -1,9 +1,7 @@
 """When a meter may be called silent: the one rule that goes by the daemon's own clock."""
 
 import math
-from collections.abc import Iterable
-
-from streamd.config import Settings
+from collections.abc import Callable, Iterable
 
 GRACE_S = 300
 """Listening time before anyone is blamed: after an outage, producers have catching up to do."""
@@ -14,8 +12,8 @@ DEAF_S = 60
 class Silence:
     """Goes by when readings were received, so that a backfill of old data raises no wave."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, allowed_s: Callable[[str], int]) -> None:
+        self._allowed_s = allowed_s
         self.recent: set[str] = set()
         """Meters heard since the last sweep."""
         self._heard: dict[str, float] = {}
@@ -30,7 +28,7 @@ class Silence:
         self.recent.clear()
         silent = []
         for name in overdue:
-            allowed = self._settings.for_meter(name).silence_s
+            allowed = self._allowed_s(name)
             unheard = now - self._heard.get(name, -math.inf)
             if unheard >= allowed and now - self._listening_since >= min(allowed, GRACE_S):
                 silent.append(name)

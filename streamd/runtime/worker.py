@@ -1,26 +1,19 @@
-"""A partition's loop: fetch, obey commands, process, publish, and now and then checkpoint."""
+"""A partition's loop: fetch, obey commands, process, tend zones, and now and then checkpoint."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
 from typing import TypeVar
 
-from streamd.commands import Action, Forget
-from streamd.ingest.batch import Batch
-from streamd.ingest.refusal import Refusal, excerpt
 from streamd.kafka.fetched import Fetched
-from streamd.kafka.reader import place
-from streamd.kafka.writer import Record
-from streamd.messages import Rejected
-from streamd.runtime import control, faults
 from streamd.runtime.control import Import
 from streamd.runtime.partition_session import PartitionSession
 from streamd.runtime.processor import NO_LIMIT
-from streamd.runtime.publisher import Output
+from streamd.runtime.recorder import Recorder
 from streamd.runtime.state.checkpoints import Checkpoints
 from streamd.runtime.state.recovery import Recovered
-from streamd.runtime.state.schema import Event, Notices, Silenced, WeatherNews
+from streamd.runtime.state.schema import Notices, Silenced, WeatherNews
+from streamd.runtime.zones.worker import ZoneWorker
 
 T = TypeVar("T")
 
@@ -38,24 +31,19 @@ ENTRY_ITEMS = 50
 """Names, days or notices in one journal entry: under 1 MB at their largest."""
 
 
-class EventFailed(Exception):
-    """The engine raised on an event, which has been dropped. Its state must be recovered."""
-
-
 class Worker:
     """After each method the publisher is level with the backlog: all taken is published."""
 
     def __init__(self, session: PartitionSession, recovered: Recovered) -> None:
         self.processor = recovered.processor
         self._session, self._pending, self._horizon = session, recovered.pending, recovered.horizon
-        self._publisher, self._side_inputs, self._compute = (
-            session.publisher,
-            session.side_inputs,
-            session.compute,
-        )
+        self._publisher, self._side_inputs = session.publisher, session.side_inputs
+        self._compute = session.compute
         self._metrics, self._stopping = session.instance.metrics, session.instance.stopping
         self._progress, self._backlog = session.publisher.progress, self.processor.backlog
         self._checkpoints = Checkpoints(session, self.processor, recovered.checkpoint_age_s)
+        self._recorder = Recorder(session, recovered, self._checkpoints)
+        self.zones = ZoneWorker(session, recovered, self._recorder)
         self._fetching = asyncio.create_task(self._fetch(self._backlog.offset, 0))
         self._end = self._backlog.offset
         self._looked_at = self._swept_at = 0.0
@@ -68,6 +56,7 @@ class Worker:
                 await self._receive()
                 await self._obey()
                 await self._work()
+                await self.zones.take_turn()
                 await self._sweep()
                 await self._checkpoints.tend()
                 await self._publisher.catch_up()
@@ -94,7 +83,7 @@ class Worker:
 
     async def _receive(self) -> None:
         """Queue the next readings, then any commands that were given before they were sent."""
-        if not self._backlog.chunks and not self._importing:
+        if not (self._backlog.chunks or self._importing or self.zones.busy):
             await asyncio.wait([self._fetching], timeout=LOOK_EVERY_S)
         if self._fetching.done() and self._backlog.readings < MOST_READINGS:
             fetched = self._fetching.result()
@@ -127,7 +116,7 @@ class Worker:
             for notice in notices:
                 self._session.say(logging.ERROR, notice.detail, sensor=notice.sensor)
             self._metrics.split_meters.inc(sum(n.reason == "wrong_partition" for n in notices))
-            await self._record(*map(Notices, _entries(notices)))
+            await self._recorder.record(*map(Notices, _entries(notices)))
 
     async def _obey(self) -> None:
         """Carry out the weather and the commands that are due. Imports take turns with readings."""
@@ -138,11 +127,13 @@ class Worker:
             news := await self._side_inputs.read_weather(self._progress.side_inputs)
         ):
             days, notices = news
-            await self._record(*map(WeatherNews, _entries(days)), *map(Notices, _entries(notices)))
+            await self._recorder.record(
+                *map(WeatherNews, _entries(days)), *map(Notices, _entries(notices))
+            )
         known, offset, ahead = self.processor.known, self._backlog.offset, self._backlog.ahead
         while command := self._pending.next_due(known, offset, ahead, imports=not self._importing):
             self._importing |= isinstance(command, Import)
-            await self._carry_out(command)
+            await self._recorder.carry_out(command)
 
     async def _work(self) -> None:
         processor, backlog = self.processor, self._backlog
@@ -156,13 +147,13 @@ class Worker:
         live = self._lag <= max(LIVE_RECORDS, LIVE_RECORDS_PER_METER * len(processor.known))
         with self._metrics.batch_seconds.time():
             outputs = await self._compute(processor.work, before, live)
-        await self._publish(outputs)
+        await self._recorder.publish(outputs)
 
     async def _hurry(self) -> None:
         # A checkpoint needs a moment with nothing out of turn, and cannot wait for ever.
         if not self._checkpoints.overdue and not self._stopping.is_set():
             outputs = await self._compute(self.processor.hurry, self._pending.pending, now=True)
-            await self._publish(outputs)
+            await self._recorder.publish(outputs)
 
     async def _meet(self) -> bool:
         """Give new meters what waits for them. Returns whether their readings may now follow."""
@@ -171,14 +162,14 @@ class Worker:
         unmet = {name: first for name, first in strangers.items() if first >= self._progress.met}
         for name, first in unmet.items():
             while command := self._pending.welcome(name, first):
-                await self._carry_out(command)
+                await self._recorder.carry_out(command)
                 if self._stopping.is_set():
                     return False
                 await self._receive()
                 await self._hurry()
         if unmet:
             self._progress.met = self._backlog.chunks[0].stop
-            await self._record(along=self._side_inputs.announce(list(unmet)))
+            await self._recorder.record(along=self._side_inputs.announce(list(unmet)))
         self.processor.introduce(strangers)
         for name in strangers:
             self._pending.wake(name)
@@ -189,63 +180,7 @@ class Worker:
         if listening and self._settled and time.monotonic() - self._swept_at >= SWEEP_EVERY_S:
             self._swept_at = time.monotonic()
             silent = await self._compute(self.processor.silent)
-            await self._record(*map(Silenced, _entries(silent)))
-
-    async def _carry_out(self, command: Action | Import) -> None:
-        name, offset, history = command.sensor, self._backlog.offset, None
-        if isinstance(command, Import):
-            try:
-                history = await self._side_inputs.history(command)
-            except Refusal as refusal:
-                detail = f"an import was dropped: {refusal.detail}"
-                self._session.say(logging.ERROR, detail, sensor=name)
-                await self._record(self._notice("bad_control", detail, command))
-                return
-            self._checkpoints.soon()
-        elif isinstance(command, Forget):
-            self._progress.met = min(self._progress.met, offset)
-            faults.pardon(self._progress.faults, offset, name)
-        await self._record(command, history=history)
-        action = command.__struct_config__.tag
-        self._session.say(logging.INFO, "carried out", action=action, sensor=name, offset=offset)
-
-    async def _record(
-        self, *events: Event, history: Batch | None = None, along: Sequence[Record] = ()
-    ) -> None:
-        """Apply events, journal them with what is still pending, and only then publish."""
-        along = [
-            *along,
-            *(self._session.state.record(*change) for change in self._pending.changes()),
-        ]
-        outputs: list[Output] = []
-        for event in events:
-            try:
-                outputs += await self._compute(self.processor.apply, event, history)
-            except Exception as error:
-                # In the journal it would fail every recovery too, so a notice takes its place.
-                detail = "streamd failed on this, and dropped it; its log has the cause"
-                await self._publisher.journal(
-                    [self._notice("internal_error", detail, event)], along
-                )
-                raise EventFailed(f"the engine failed on {event.__struct_config__.tag}") from error
-        if events or along:
-            await self._publisher.journal(events, along)
-            await self._publish(outputs)
-
-    async def _publish(self, outputs: list[Output]) -> None:
-        await self._publisher.publish(outputs, self._backlog.offset, self._backlog.ahead)
-        self._metrics.read(self.processor.readings)
-        self.processor.readings = 0
-
-    def _notice(self, reason: str, detail: str, event: Event) -> Notices:
-        rejected = Rejected(
-            reason=reason,
-            detail=detail,
-            origin=f"{place(self._session.input)}@{self._backlog.offset}",
-            raw=excerpt(control.encode(event)),
-            sensor=getattr(event, "sensor", None),
-        )
-        return Notices([rejected])
+            await self._recorder.record(*map(Silenced, _entries(silent)))
 
 
 def _entries(items: list[T]) -> list[list[T]]:

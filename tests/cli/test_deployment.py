@@ -6,6 +6,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
+from streamd.channels import channel
 from streamd.cli.main import build
 from streamd.errors import ConfigError
 from streamd.messages import instant
@@ -13,7 +14,8 @@ from streamd.offline.simulator import HOUR_MS
 from streamd.runtime import control
 from tests.brokers import environment, isolated
 from tests.runtime.instance import until
-from tests.runtime.rig import BURST_MS, STREAMS, Rig, between, day, network
+from tests.runtime.rig import BURST_MS, STREAMS, Rig, between, day, network, write_csv
+from tests.runtime.zones.town import LEAK_MS, ZONES, town
 
 
 @pytest.fixture
@@ -77,13 +79,48 @@ def test_import_then_a_burst_that_is_acknowledged_and_accepted(rig, tmp_path):
 def test_send_warns_of_what_the_daemon_will_do_differently(rig, tmp_path):
     file = export(tmp_path / "a.csv", [("a", day(0) + HOUR_MS * i, 2) for i in range(30)])
     file.write_text(file.read_text() + "a,never,2\n")
-    result = streamd(isolated_like(rig), "send", file, "--unit", "m3/h")
-    assert "`step` is 1h for a in the file, but 1m in the settings" in result.stderr
+    result = streamd(rig.settings, "send", file, "--unit", "m3/h", "--step", "1h")
+    assert "`step` is 1h for a in the file, but 15m in the settings" in result.stderr
     assert "`unit` is m3/h" in result.stderr
     assert "30 reading(s) of 1 meter(s); skipped 1" in result.stdout
     (message,) = rig.output("readings")
     first = {"sensor": "a", "ts": "2025-01-01T00:00:00Z", "flow": 2, "unit": "m3/h"}
     assert json.loads(message)[0] == first
+    assert "`step`" not in streamd(isolated_like(rig), "send", file).stderr
+
+
+def test_send_carries_a_zone_whose_file_has_one_member_after_another(broker, tmp_path):
+    rows = sorted(town(days=6), key=lambda row: row[0])
+    file = write_csv(tmp_path / "town.csv", rows)
+    meters = {"hill": {"pressure_unit": "ft"}}
+    with Rig(broker, tmp_path, zones=ZONES, meters=meters) as rig:
+        rig.start().ready()
+        assert "of 7 meter(s)" in streamd(rig.settings, "send", file).stdout
+        rig.assert_zones(rows)
+        sent = [reading for value in rig.output("readings") for reading in json.loads(value)]
+        hill = next(reading for reading in sent if reading["sensor"] == "hill")
+        feet = next(value for name, _, value in rows if name == channel("hill", "pressure"))
+        assert (hill["pressure"], hill["unit"]) == (pytest.approx(feet * 0.3048), "m")
+        assert "zone upper: all 7 sensor(s) report" in streamd(rig.settings, "check").stdout
+
+
+def test_import_primes_the_zones_that_it_can_and_check_names_what_they_lack(broker, tmp_path):
+    rows = town(days=18, dale_until=day(17))
+    zones = ZONES | {"lower": {"inflows": ["export", "mistyped"], "pressures": ["west"]}}
+    with Rig(broker, tmp_path, zones=zones) as rig:
+        old = write_csv(tmp_path / "old.csv", between(rows, stop_ms=day(16)))
+        said = streamd(rig.settings, "import", old)
+        assert "Zone upper learns" in said.stdout
+        assert "zone lower learns nothing, as the files lack mistyped" in said.stderr
+        rig.send(between(rows, day(16), LEAK_MS + 3 * HOUR_MS))
+        rig.start()
+        until(lambda: rig.messages("alerts", sensor="upper", kind="burst"), "the burst", 0.2)
+
+        said = streamd(rig.settings, "check", status=1).stdout
+        assert "zone upper goes on without dale (pressure), last read at 2025-01-17 23:45" in said
+        assert f"zone lower: mistyped has no flow in {rig.topics.readings}" in said
+        assert "west has no pressure" in said
+        assert "It gives only flow" in said
 
 
 def isolated_like(rig, **sections):

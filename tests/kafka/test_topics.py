@@ -154,7 +154,7 @@ def test_check_names_each_wrong_topic_setting(apache):
 
 
 def test_check_tries_the_settings_on_the_newest_readings(broker):
-    settings = isolated(broker.address)
+    settings = isolated(broker.address, defaults={"step": "1m"})
     ensure(settings)
     reading = b'{"sensor": "%s", "ts": %d, "flow": 1}'
     messages = [(0, reading % (b"hourly", 1_700_000_000 + 3600 * hour)) for hour in range(5)]

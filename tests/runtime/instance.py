@@ -97,12 +97,12 @@ class Instance:
     def holds(self, count):
         """Wait until it has this many partitions, and has recovered them."""
 
-        def has_them():
-            assigned = self.log("assigned")
-            return assigned and len(assigned[-1]["partitions"]) == count
-
-        until(has_them, f"{count} partitions; see {self.log_file}")
+        self.says("assigned")
+        until(lambda: len(self.holding()) == count, f"{count} partitions; see {self.log_file}")
         return self.ready()
+
+    def holding(self):
+        return self.log("assigned")[-1]["partitions"]
 
     def stop(self):
         self.process.terminate()

@@ -1,7 +1,10 @@
 """Changes to make in an instance's process before it runs, to bring a fault about."""
 
+import asyncio
+import math
 import os
 import time
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +16,8 @@ from streamd.offline.simulator import HOUR_MS
 from streamd.runtime import processor as processing
 from streamd.runtime.pending_commands import PendingCommands
 from streamd.runtime.processor import Processor
+from streamd.runtime.worker import Worker
+from streamd.runtime.zones import worker as zone_worker
 
 
 def linger(message):
@@ -85,12 +90,36 @@ def entry(sensor, id, seq, status="running"):
 
 
 def list_what_is_read():
-    """Each reading is a message of its meter's one entry, which a flow of 0 ends."""
+    """Each reading is a message of its meter's one entry, which a flow of 0 ends. Not a dma's."""
     process = Engine.process
 
     def listing(engine, batch):
         rows = zip(batch.meter.tolist(), batch.ts.tolist(), batch.value.tolist(), strict=True)
         made = [entry(batch.names[m], "1", ts, "running" if q else "repaired") for m, ts, q in rows]
-        return process(engine, batch) + made
+        return process(engine, batch) + [m for m in made if not m.sensor.startswith("dma-")]
 
     Engine.process = listing
+
+
+@dataclass
+class Stall:
+    """One partition takes no readings, for so long, though its owner lives."""
+
+    partition: int
+    seconds: float = math.inf
+
+    def __call__(self):
+        fetch, until = Worker._fetch, time.monotonic() + self.seconds
+
+        async def stalling(worker, *arguments):
+            while worker._session.number == self.partition and time.monotonic() < until:
+                await asyncio.sleep(0.1)
+            return await fetch(worker, *arguments)
+
+        Worker._fetch = stalling
+        zone_worker.LONG_WAIT_MS = 3000
+
+
+def choke_on_a_zone():
+    join = Engine.join
+    Engine.join = lambda engine, slots: 1 / 0 if slots[0].zone == "cursed" else join(engine, slots)

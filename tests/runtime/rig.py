@@ -9,11 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import zip_longest
 
+import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import RecordsToDelete
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from typer.testing import CliRunner
 
+from streamd.channels import quantity_of, sensor_of
 from streamd.cli.main import build
 from streamd.config import Settings
 from streamd.config.settings import merge
@@ -36,11 +38,13 @@ NO_COORDINATOR_YET = (
 START_MS = 1_735_689_600_000
 STEP_S = 900
 BURST_MS = START_MS + 16 * DAY_MS + 9 * HOUR_MS
-STREAMS = ("alerts", "forecasts", "reports")
+STREAMS = ("alerts", "forecasts", "reports", "leaks")
 QUICK = {
     "daemon": {"checkpoint_every": 1, "log_level": "debug"},
     "defaults": {"step": STEP_S, "silent_after": 0},
 }
+
+both_ways = pytest.mark.parametrize("exactly_once", [False, True], ids=["at_least", "exactly"])
 
 
 def day(number):
@@ -51,7 +55,10 @@ def network(meters=5, days=18, step_s=STEP_S):
     """Rows of (meter, epoch ms, flow). Every meter bursts for 20 hours from `BURST_MS`."""
     leak = Leak(BURST_MS, 2.0, BURST_MS + 20 * HOUR_MS)
     districts = [District(f"dma-{n}", leaks=[leak]) for n in range(meters)]
-    batch = readings(districts, START_MS, day(days), step_s)
+    return rows_of(readings(districts, START_MS, day(days), step_s))
+
+
+def rows_of(batch):
     names = [batch.names[meter] for meter in batch.meter]
     return list(zip(names, batch.ts.tolist(), batch.value.tolist(), strict=True))
 
@@ -79,14 +86,15 @@ def assert_same(published, expected):
 class Rig:
     """Topics of its own, a producer, and any number of instances. Use it in a `with`."""
 
-    def __init__(self, broker, folder, **sections):
+    def __init__(self, broker, folder, roles=topics.ROLES, **sections):
+        """`roles` are those of the topics that it creates."""
         session = {"daemon": {"session_timeout": 2 if broker.apache else 6}}
         self.settings = isolated(broker.address, **merge(QUICK, session, sections))
         self.topics, self.folder = self.settings.topics, folder
         self.instances, self.sent = [], []
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
-        self._producer = None
+        self._producer, self._roles = None, roles
 
     def __enter__(self):
         self._thread.start()
@@ -105,7 +113,9 @@ class Rig:
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(PATIENCE_S)
 
     def start(self, prepare=None, **sections):
-        settings = Settings(**merge(self.settings.model_dump(exclude_unset=True), sections))
+        """`sections` are laid over the rig's settings. None leaves one out."""
+        tables = merge(self.settings.model_dump(exclude_unset=True), sections)
+        settings = Settings(**{name: table for name, table in tables.items() if table is not None})
         log_file = self.folder / f"{self.settings.kafka.group}-{len(self.instances)}.log"
         self.instances.append(Instance(settings, log_file, prepare))
         return self.instances[-1]
@@ -113,7 +123,7 @@ class Rig:
     @property
     def producer(self):
         async def connect():
-            await topics.ensure(self.settings)
+            await topics.ensure(self.settings, self._roles)
             self._producer = AIOKafkaProducer(
                 **client.connection(self.settings),
                 enable_idempotence=True,
@@ -189,7 +199,7 @@ class Rig:
         self.call(control.send_action(self.producer, self.topics, action))
 
     def import_history(self, *batches):
-        self.call(control.send_history(self.producer, self.topics.control, batches))
+        self.call(control.send_history(self.producer, self.settings, batches))
 
     def ends(self, topic):
         reader = Reader(self.producer.client)
@@ -254,8 +264,7 @@ class Rig:
     def replayed(self, rows=None):
         """What `streamd replay` makes of the rows, by default those that were sent."""
         file, out = self.folder / "sent.csv", self.folder / "replayed"
-        lines = (f"{name},{ts},{flow}\n" for name, ts, flow in rows or self.sent)
-        file.write_text("sensor,ts,flow\n" + "".join(lines))
+        write_csv(file, rows or self.sent)
         arguments = ["replay", str(file), "--out", str(out)]
         result = CliRunner().invoke(build("replay"), arguments, env=environment(self.settings))
         assert result.exit_code == 0, result.output
@@ -271,6 +280,15 @@ class Rig:
             assert_same(
                 dict.fromkeys(self.output(stream, "read_uncommitted")), dict.fromkeys(values)
             )
+
+    def assert_zones(self, rows=None):
+        """The same for zones, which go on for some seconds after the readings are done with."""
+        expected = self.replayed(rows)
+        self.drain()
+        for stream, values in expected.items():
+            count, what = len(set(values)), f"the zones' {stream}; see {self.folder}"
+            until(lambda s=stream, n=count: len(set(self.output(s))) >= n, what, 0.5)
+        self.assert_outputs(expected)
 
     def expected(self, *steps):
         """What an engine makes of lists of rows, imports and commands, which `replay` lacks."""
@@ -289,5 +307,16 @@ class Rig:
             assert "Traceback" not in instance.log_file.read_text(), instance.log_file
 
 
-def reading(name, ts, flow):
-    return json.dumps({"sensor": name, "ts": ts, "flow": flow}).encode()
+def reading(name, ts, value):
+    return json.dumps({"sensor": sensor_of(name), "ts": ts, quantity_of(name): value}).encode()
+
+
+def write_csv(file, rows):
+    """A long file, with a column for each quantity that there is."""
+    columns = sorted({quantity_of(name) for name, _, _ in rows})
+    lines = [",".join(["sensor", "ts", *columns])]
+    for name, ts, value in rows:
+        cells = (str(value) if column == quantity_of(name) else "" for column in columns)
+        lines.append(",".join([sensor_of(name), str(ts), *cells]))
+    file.write_text("\n".join(lines) + "\n")
+    return file

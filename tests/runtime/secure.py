@@ -13,7 +13,7 @@ from tests.tools import require
 
 PASSWORD = "correct-horse-7"
 KEY_PASSWORD = "battery-staple-9"
-USERS = ("admin", "streamd", "operator", "nobody")
+USERS = ("admin", "streamd", "operator", "north", "nobody")
 LISTENERS = {
     "ASTRAY": "PLAINTEXT",
     "TLS": "SSL",
@@ -26,7 +26,8 @@ _PLAIN = "org.apache.kafka.common.security.plain.PlainLoginModule required"
 # The protocol's numbers for the words of kafka-acls.sh.
 RESOURCES = {"topic": 2, "group": 3, "transactional-id": 5}
 OPERATIONS = {"Read": 3, "Write": 4, "Create": 5, "DescribeConfigs": 10}
-LITERAL, PREFIXED, ALLOW = 3, 4, 3
+LITERAL, PREFIXED = 3, 4
+PERMISSIONS = {"deny": 2, "allow": 3}
 NEW_KEY = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -days 2"
 
 
@@ -87,13 +88,21 @@ async def grant(kafka, commands):
     """Do what `kafka-acls.sh --add` does with these arguments, without a JVM's start for each."""
     link = await create_conn("127.0.0.1", kafka.ports["PLAINTEXT"])
     for command in commands:
-        user = re.search(r"--allow-principal (\S+)", command)[1]
+        permission, user = re.search(r"--(allow|deny)-principal (\S+)", command).groups()
         pattern = PREFIXED if "--resource-pattern-type prefixed" in command else LITERAL
         resources = re.findall(rf"--({'|'.join(RESOURCES)}) (\S+)", command)
         for (kind, name), operation in product(
             resources, re.findall(r"--operation (\S+)", command)
         ):
-            acl = RESOURCES[kind], name, pattern, user, "*", OPERATIONS[operation], ALLOW
+            acl = (
+                RESOURCES[kind],
+                name,
+                pattern,
+                user,
+                "*",
+                OPERATIONS[operation],
+                PERMISSIONS[permission],
+            )
             response = await link.send(CreateAclsRequest(*acl))
             assert response.creation_responses[0][0] == 0
     await link.close()

@@ -9,9 +9,7 @@ from streamd.commands import Accept, Acknowledge, Forget
 from streamd.offline.simulator import HOUR_MS
 from tests.runtime import quirks
 from tests.runtime.instance import until
-from tests.runtime.rig import BURST_MS, Rig, between, day, network
-
-both_ways = pytest.mark.parametrize("exactly_once", [False, True], ids=["at_least", "exactly"])
+from tests.runtime.rig import BURST_MS, Rig, between, both_ways, day, network
 
 
 def kill_at(rig, moment, chance):

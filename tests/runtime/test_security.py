@@ -12,13 +12,14 @@ from streamd.admin.sender import sender_to
 from streamd.commands import Accept
 from streamd.config import Settings
 from streamd.ingest.batch import Batch
-from streamd.kafka import topics
+from streamd.kafka import leaks, topics
 from streamd.kafka.client import BrokerUnavailable
 from streamd.kafka.follow import follow, oldest_first
 from streamd.offline.simulator import District
 from tests.brokers import isolated
-from tests.runtime.instance import PATIENCE_S, Instance
-from tests.runtime.rig import STEP_S, between, day, network
+from tests.runtime.instance import PATIENCE_S, Instance, until
+from tests.runtime.quirks import list_what_is_read
+from tests.runtime.rig import STEP_S, Rig, between, day, network
 from tests.runtime.secure import KEY_PASSWORD, PASSWORD, grant, secure_kafka
 
 MANUAL = Path(__file__).parents[2] / "docs" / "security.md"
@@ -129,8 +130,11 @@ def test_a_user_with_no_acls_is_told_each_one(through):
 @pytest.fixture(scope="module")
 def granted(kafka):
     """Grant what the manual's commands do."""
-    commands = re.findall(r"^kafka-acls\.sh (.*)", MANUAL.read_text().replace("\\\n", ""), re.M)
-    asyncio.run(grant(kafka, commands))
+    asyncio.run(grant(kafka, documented()))
+
+
+def documented():
+    return re.findall(r"^kafka-acls\.sh (.*)", MANUAL.read_text().replace("\\\n", ""), re.M)
 
 
 @pytest.fixture
@@ -178,3 +182,34 @@ def test_the_documented_acls_are_enough_to_run_and_operate(user, tmp_path):
         daemon.kill()
     assert daemon.log("checkpoint")
     assert PASSWORD not in daemon.log_file.read_text()
+
+
+def test_acls_from_before_the_leaks_topic_run_it_with_a_warning(kafka, through, tmp_path):
+    with Rig(kafka, tmp_path, roles=topics.NEEDED, daemon={"exactly_once": True}) as rig:
+        prefix, topic = rig.settings.kafka.group, rig.topics.leaks
+        own = [c.replace("User:streamd", "User:north") for c in documented() if "User:streamd" in c]
+        own = [command.replace("streamd", prefix) for command in own]
+        rig.call(grant(kafka, [command for command in own if topic not in command]))
+        login_as = through("LOGIN", TLS | login("PLAIN", "north")).kafka
+        security = login_as.model_dump(exclude_unset=True, exclude={"group"})
+        settings = Settings(kafka=security | {"group": prefix}, topics=rig.topics)
+
+        rig.send([("a", day(0), 5)])
+        daemon = rig.start(list_what_is_read, kafka=security)
+        rig.drain()
+        assert daemon.says(f"topic {topic}: this user lacks the ACL")["level"] == "warning"
+        assert errors(settings) == []
+        with pytest.raises(topics.TopicError, match=f"{topic}: this user lacks the ACL for Read"):
+            rig.call(leaks.read(settings))
+
+        rig.call(grant(kafka, own))
+        daemon.says("can be used now")
+        until(lambda: rig.call(leaks.read(settings)), "the running entry")
+        assert not any(line["level"] == "error" for line in daemon.log())
+
+        rig.call(grant(kafka, [f"--deny-principal User:north --operation Write --topic {topic}"]))
+        rig.send([("b", day(0), 5), *network(meters=1, days=3)], partition=0)
+        rig.drain()
+        daemon.ready()
+        assert len(rig.output("reports")) == 2
+        rig.assert_no_tracebacks()

@@ -1,11 +1,13 @@
 """What would keep a deployment from working, found without changing anything."""
 
 from collections.abc import AsyncIterator, Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 from aiokafka import AIOKafkaClient
 
+from streamd.admin.check import zones
 from streamd.admin.check.readings import sample
+from streamd.admin.check.verdict import Verdict
 from streamd.config import Settings
 from streamd.config.base import DAY
 from streamd.errors import StreamdError
@@ -13,6 +15,7 @@ from streamd.forecast import registry
 from streamd.kafka import acls, client, topics
 from streamd.kafka.acls import Right
 from streamd.messages import STREAMS
+from streamd.zones import network
 
 RECORD_BYTES = 1_000_000
 """The largest record that streamd writes."""
@@ -26,11 +29,6 @@ RIGHTS: dict[str, Right] = {
     "leaks": Right.Read | Right.Write,
 }
 """What the daemon does with each topic."""
-
-
-class Verdict(NamedTuple):
-    level: Literal["ok", "warning", "error"]
-    text: str
 
 
 async def findings(settings: Settings) -> AsyncIterator[Verdict]:
@@ -55,6 +53,9 @@ async def findings(settings: Settings) -> AsyncIterator[Verdict]:
             yield Verdict("ok", summary)
             for fault in faults:
                 yield Verdict("warning", fault)
+            if settings.zones:
+                for finding in await zones.findings(settings):
+                    yield finding
     except StreamdError as error:
         yield Verdict("error", str(error))
 
@@ -64,7 +65,10 @@ def _settings(settings: Settings) -> Iterator[Verdict]:
     for pattern in settings.meters:
         registry.check(settings.for_meter(pattern))
     client.connection(settings)
+    networks = network.load(settings.zones)
     yield Verdict("ok", "the settings are valid")
+    for zone in networks:
+        yield Verdict("ok", f"zone {zone}: its sensors are in {settings.zones[zone].network}")
     if settings.kafka.sasl_mechanism == "PLAIN" and not settings.kafka.tls:
         yield Verdict("warning", "PLAIN without kafka.tls sends the password unencrypted")
 

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from streamd.channels import label
 from streamd.config import Settings
 from streamd.config.base import format_duration
 from streamd.ingest.decoder import Decoder
@@ -37,14 +38,14 @@ async def sample(settings: Settings) -> tuple[str, list[str]]:
     ]
     if split := [name for name, found in partitions.items() if len(found) > 1]:
         faults.append(
-            f"{len(split)} meter(s), such as {split[0]}, are in several partitions: "
+            f"{len(split)} meter(s), such as {label(split[0])}, are in several partitions: "
             "the producer must key each message by its meter"
         )
     if slow := [name for name, ts in times.items() if _is_slow(settings, name, ts)]:
         step = format_duration(settings.for_meter(slow[0]).step)
         faults.append(
-            f"{len(slow)} meter(s), such as {slow[0]}, report less often than their `step` "
-            f"of {step}: set it to their real pace"
+            f"{len(slow)} meter(s), such as {label(slow[0])}, report less often than their `step` "
+            f"of {step}: set it to their real pace, or leave it unset"
         )
     held = f"{sum(map(len, times.values())):,} reading(s) of {len(times)} meter(s)"
     return f"the newest {messages:,} message(s) hold {held}", faults
@@ -52,6 +53,6 @@ async def sample(settings: Settings) -> tuple[str, list[str]]:
 
 def _is_slow(settings: Settings, name: str, ts: list[int]) -> bool:
     meter, gaps_ms = settings.for_meter(name), np.diff(np.unique(ts))
-    if meter.hold or len(gaps_ms) < ENOUGH_GAPS:
+    if meter.hold or not meter.has_step or len(gaps_ms) < ENOUGH_GAPS:
         return False
     return bool(np.median(gaps_ms) >= 2 * meter.step * 1000)

@@ -45,6 +45,7 @@ class StoredPartition:
     journal: list[Entry] = field(default_factory=list)
     waiting: dict[str, list[Waiting]] = field(default_factory=dict)
     leaks: dict[str, Listing] = field(default_factory=dict)
+    homes: dict[str, dict[str, int]] = field(default_factory=dict)
     engine: dict[str, bytes] = field(default_factory=dict)
 
     @classmethod
@@ -73,6 +74,8 @@ class StoredPartition:
                 stored.waiting[name] = unpack(key, value, list[Waiting])
             elif kind == "leak":
                 stored.leaks[name] = unpack(key, value, Listing)
+            elif kind == "homes":
+                stored.homes[name] = unpack(key, value, dict[str, int])
             elif kind not in ("checkpoint", "progress", "journal"):
                 raise StateError(f"the state is damaged: streamd did not write {key[:80]!r}")
         return stored

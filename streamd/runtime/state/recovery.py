@@ -5,6 +5,8 @@ import time
 from dataclasses import dataclass
 from itertools import chain
 
+from aiokafka import TopicPartition
+
 from streamd.engine import Engine
 from streamd.errors import StateError
 from streamd.ingest.refusal import Refusal
@@ -15,10 +17,12 @@ from streamd.runtime.leak_outbox import LeakOutbox
 from streamd.runtime.memory import settle
 from streamd.runtime.partition_session import PartitionSession
 from streamd.runtime.pending_commands import PendingCommands
-from streamd.runtime.processor import Processor
+from streamd.runtime.processor import Content, Processor
 from streamd.runtime.publisher import Output
 from streamd.runtime.state.log import StoredPartition
-from streamd.runtime.state.schema import Checkpoint, Entry, Notices
+from streamd.runtime.state.schema import Checkpoint, Entry, GaveUp, Joined, Notices
+from streamd.runtime.zones.topic import reread
+from streamd.zones.slots import MemberSlots
 
 
 @dataclass
@@ -30,6 +34,7 @@ class Recovered:
     horizon: int
     """Earlier owners may have published up to here, so nothing new may take effect before it."""
     checkpoint_age_s: float
+    homes: dict[str, dict[str, int]]
 
 
 async def recover(session: PartitionSession, suspects: range) -> Recovered:
@@ -50,14 +55,16 @@ async def recover(session: PartitionSession, suspects: range) -> Recovered:
     if checkpoint is None:
         await _begin(session, processor, pending)
         await publisher.prove_ownership()
-        return Recovered(processor, pending, horizon=0, checkpoint_age_s=0)
+        await session.side_inputs.look()
+        return Recovered(processor, pending, horizon=0, checkpoint_age_s=0, homes={})
 
     await publisher.prove_ownership()
     end = await session.side_inputs.look()
     same_input = checkpoint.topic == session.input.topic and progress.offset <= end
     unpublished: list[Output] = []
     for number, entry in enumerate(stored.journal, start=checkpoint.entries):
-        if same_input:
+        # A zone knows nothing of the readings, and a fetch of them for each join would be slow.
+        if same_input and not isinstance(entry.event, Joined | GaveUp):
             await _replay(session, processor, entry.offset)
         outputs = await _redo(session, processor, entry)
         if number >= progress.entries_published:
@@ -73,14 +80,15 @@ async def recover(session: PartitionSession, suspects: range) -> Recovered:
     faults.pardon(progress.faults, horizon)
     await publisher.mark()
     age_s = max(0.0, time.time() - checkpoint.written_ms / 1000)
-    return Recovered(processor, pending, horizon, age_s)
+    return Recovered(processor, pending, horizon, age_s, stored.homes)
 
 
 def _restore(session: PartitionSession, stored: StoredPartition) -> Engine:
+    networks = session.instance.networks
     if stored.checkpoint is None:
-        return Engine(session.settings)
+        return Engine(session.settings, networks=networks)
     # The engine goes first, as it can say which record is wrong and how.
-    engine = Engine.restore(session.settings, stored.engine)
+    engine = Engine.restore(session.settings, stored.engine, networks)
     session.state.verify(stored.checkpoint, stored.engine)
     stored.engine.clear()
     settle()
@@ -101,19 +109,37 @@ async def _replay(session: PartitionSession, processor: Processor, stop: int) ->
 
 async def _redo(session: PartitionSession, processor: Processor, entry: Entry) -> list[Output]:
     event = entry.event
+    content: Content = None
+    if isinstance(event, Import):
+        try:
+            content = await session.side_inputs.history(event)
+        except Refusal as refusal:
+            text = f"an import is undone: {refusal.detail}"
+            session.say(logging.ERROR, text, sensor=event.sensor)
+            return []
+    elif isinstance(event, Joined):
+        content = await _slots(session, event)
     try:
-        history = await session.side_inputs.history(event) if isinstance(event, Import) else None
-    except Refusal as refusal:
-        assert isinstance(event, Import)
-        session.say(logging.ERROR, f"an import is undone: {refusal.detail}", sensor=event.sensor)
-        return []
-    try:
-        return await session.compute(processor.apply, event, history)
+        return await session.compute(processor.apply, event, content)
     except Exception as error:
         raise StateError(
             f"this release fails on the journal's entry at offset {entry.offset} ({error!r}): "
             "run the release that wrote it, and stop that cleanly"
         ) from error
+
+
+async def _slots(session: PartitionSession, event: Joined) -> list[MemberSlots]:
+    slots = None
+    if session.settings.zones and event.topic == session.settings.topics.zones:
+        partition = TopicPartition(event.topic, session.number)
+        slots = await reread(session.instance.reader, partition, event.start, event.stop)
+    if slots is None and session.settings.zones:
+        session.say(
+            logging.ERROR,
+            f"offsets {event.start} to {event.stop - 1} of {event.topic} came after the last "
+            "checkpoint, and are gone: the zones have a gap there",
+        )
+    return slots or []
 
 
 async def _begin(session: PartitionSession, processor: Processor, pending: PendingCommands) -> None:

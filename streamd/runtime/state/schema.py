@@ -8,6 +8,7 @@
 | `progress`       | `Progress`: how far outputs have been published         |
 | `waiting/<name>` | `Waiting` list: actions and imports not yet carried out |
 | `leak/<key>`     | `Listing`: an entry that the leaks topic must have      |
+| `homes/<zone>`   | the partition that each of its members was last read in |
 
 Values are msgpack arrays of the format's version and the record.
 """
@@ -19,7 +20,7 @@ import msgspec
 from streamd.commands import Action, Weather
 from streamd.errors import StateError
 from streamd.messages import Rejected
-from streamd.runtime.control import Import
+from streamd.runtime.control import Import, ZoneImport
 
 VERSION = 1
 T = TypeVar("T")
@@ -62,7 +63,7 @@ class Progress(msgspec.Struct, kw_only=True):
     """Journal entries written."""
     entries_published: int = 0
     side_inputs: dict[str, int] = msgspec.field(default_factory=dict, name="feeds")
-    """The next offset in each partition of the control and weather topics."""
+    """The next offset in each partition of the control, weather and zones topics."""
     met: int = 0
     """A meter first read before this offset has had all that was waiting for it."""
     clocks: list[tuple[int, int]] = []
@@ -102,7 +103,24 @@ class Notices(msgspec.Struct, tag_field="action", tag="notices"):
     rejected: list[Rejected]
 
 
-Event: TypeAlias = Action | Import | Silenced | WeatherNews | Notices
+class Joined(msgspec.Struct, tag_field="action", tag="joined"):
+    """The slots between these offsets of the zones topic were joined."""
+
+    topic: str
+    start: int
+    stop: int
+    without: list[str] = []
+    """Zones that were set aside."""
+
+
+class GaveUp(msgspec.Struct, tag_field="action", tag="gave_up"):
+    """A zone went on without the members that were too late for this time."""
+
+    zone: str
+    through_ms: int
+
+
+Event: TypeAlias = Action | Import | ZoneImport | Silenced | WeatherNews | Notices | Joined | GaveUp
 
 
 class Entry(msgspec.Struct):
@@ -115,8 +133,10 @@ class Entry(msgspec.Struct):
 class Waiting(msgspec.Struct):
     """A command that is to follow the input before `after`."""
 
-    command: Action | Import
+    command: Action | Import | ZoneImport
     after: int
+    read_ms: int = 0
+    """A zone's readings are in any partition, so its command follows all that was sent by then."""
 
 
 def pack(record: Any) -> bytes:
