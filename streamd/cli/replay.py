@@ -36,7 +36,7 @@ def command(
     if warming.is_cold():
         note("Compiling the kernels, which only the first run has to do.")
         warming.warm_up()
-    with HtmlReport(files.settings) if report else nullcontext() as page:
+    with HtmlReport(files.settings, networks) if report else nullcontext() as page:
         engine = Engine(files.settings, on_day=page.add_day if page else None, networks=networks)
         if weather:
             from streamd.offline.weather import read_weather
