@@ -1,7 +1,8 @@
 # From the top of the checkout: docker build -f deploy/Dockerfile -t streamd .
 FROM python:3.11-slim AS build
-# Set to "[ml]" for the machine-learning models and the report's decomposition.
-ARG EXTRAS=""
+# "network" reads zones' EPANET models. "[network,ml]" adds the machine-learning models and the
+# report's decomposition.
+ARG EXTRAS="[network]"
 WORKDIR /src
 COPY pyproject.toml README.md ./
 COPY streamd streamd

@@ -10,10 +10,10 @@ from typing import Any, get_args
 import prometheus_client as prom
 from prometheus_client.core import GaugeMetricFamily
 
-from streamd import __version__
+from streamd import __version__, units
 from streamd.config import Settings
-from streamd.engine.views import MeterSummary
-from streamd.messages import STREAMS, Alert, Kind, Message, Rejected, Severity, Stream
+from streamd.engine.views import MeterSummary, ZoneStatus
+from streamd.messages import Alert, Kind, Message, Rejected, Severity, Stream
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 LOSSES = ("burst", "leak")
@@ -46,6 +46,16 @@ _INCIDENT: tuple[_Family, ...] = (
     ("excess_flow", ("unit",), "Flow above the expected.", attrgetter("excess_flow")),
     ("lost_cubic_meters", (), "Water lost so far to a burst or leak.",
      lambda alert: alert.lost_m3 if alert.kind in LOSSES else None),
+)  # fmt: skip
+_LEAK: tuple[_Family, ...] = (
+    ("running", (), "1 for each running entry of the leak register.", lambda leak: 1),
+    ("start_timestamp_seconds", (), "Its estimated start.",
+     lambda leak: leak.started_at.timestamp()),
+    ("flow", ("unit",), "What it loses now.", attrgetter("flow")),
+    ("cubic_meters_per_second", (), "The same, in one unit for all meters.",
+     lambda leak: leak.flow and leak.flow * units.m3_per_second(leak.unit)),
+    ("lost_cubic_meters", (), "Water lost since its start.", attrgetter("lost_m3")),
+    ("daily_cost", (), "What it costs a day, by cost_per_m3.", attrgetter("cost_per_day")),
 )  # fmt: skip
 
 
@@ -87,10 +97,13 @@ class Metrics:
             "Meters seen in more than one partition: the producer's key is not the meter.",
             **ours,
         )
+        self.leaks_topic_usable = prom.Gauge(
+            "leaks_topic_usable", "1 while the leaks topic can be written and read.", **ours
+        )
         # A counter that first appears at 1 shows no increase, so its first event would be missed.
         for kind in get_args(Kind):
             self._alerts.labels(kind)
-        for stream in STREAMS:
+        for stream in get_args(Stream):
             self._published.labels(stream)
 
     def read(self, readings: int) -> None:
@@ -123,11 +136,20 @@ class Metrics:
             with contextlib.suppress(KeyError):
                 self._lag.remove(partition)
 
-    def render(self, *, ready: bool, partitions: int, meters: Sequence[MeterSummary]) -> bytes:
-        """The text of /metrics."""
+    def render(
+        self,
+        *,
+        ready: bool,
+        partitions: int,
+        meters: Sequence[MeterSummary],
+        zones: Sequence[ZoneStatus] = (),
+        sensor_incidents: Sequence[Alert] = (),
+    ) -> bytes:
+        """The text of /metrics. `sensor_incidents` are those of pressures and levels."""
         # A meter in two partitions has two summaries, and Prometheus refuses a repeated series.
         by_name = {meter.sensor: meter for meter in meters}
-        incidents = {(a.sensor, a.id): a for meter in meters for a in meter.incidents}.values()
+        incidents = _once([*(a for meter in meters for a in meter.incidents), *sensor_incidents])
+        leaks = _once(leak for meter in meters for leak in meter.leaks)
         exported = [by_name[name] for name in heapq.nsmallest(self._cap, by_name)]
         learning = sum(meter.learned < 1 for meter in by_name.values())
         families = [
@@ -136,9 +158,42 @@ class Metrics:
             GaugeMetricFamily("streamd_meters", "Meters known.", len(by_name)),
             GaugeMetricFamily("streamd_learning_meters", "Meters still learning.", learning),
             *_gauges("streamd_meter", _METER, ("sensor",), exported),
-            *_gauges("streamd_incident", _INCIDENT, ("sensor", "kind", "id"), list(incidents)),
+            *_gauges("streamd_incident", _INCIDENT, ("sensor", "kind", "id"), incidents),
+            GaugeMetricFamily("streamd_running_leaks", "Running leaks.", len(leaks)),
+            *_gauges("streamd_leak", _LEAK, ("sensor", "id"), leaks),
+            *_zone_gauges(zones, incidents),
         ]
         return prom.generate_latest(self.registry) + prom.generate_latest(_Collected(families))
+
+
+def _once(items: Iterable[Any]) -> list[Any]:
+    return list({(item.sensor, item.id): item for item in items}.values())
+
+
+def _zone_gauges(zones: Sequence[ZoneStatus], incidents: list[Alert]) -> list[GaugeMetricFamily]:
+    blind = GaugeMetricFamily(
+        "streamd_zone_blind", "1 while a flow or level that it needs is lacking.", labels=["zone"]
+    )
+    balanced = GaugeMetricFamily(
+        "streamd_zone_balanced_timestamp_seconds", "The end of its newest slot.", labels=["zone"]
+    )
+    awaited = GaugeMetricFamily(
+        "streamd_zone_member_awaited",
+        "1 for a member that has never been heard, or is far behind the others.",
+        labels=["zone", "sensor", "role"],
+    )
+    is_blind = {}
+    for name, zone in {zone.zone: zone for zone in zones}.items():
+        is_blind[name] = any(m.awaited and m.role != "pressure" for m in zone.members)
+        if zone.through:
+            balanced.add_metric([name], zone.through.timestamp())
+        for member in zone.members:
+            awaited.add_metric([name, member.sensor, member.role], member.awaited)
+    # A silent or stuck member may be on another instance than its zone.
+    is_blind |= {name: True for alert in incidents for name in alert.zones}
+    for name, value in is_blind.items():
+        blind.add_metric([name], value)
+    return [blind, balanced, awaited]
 
 
 def _gauges(

@@ -9,11 +9,23 @@ groups:
           max by (sensor, kind, id) (streamd_incident_open)
           or (streamd:incident_open:held and on () absent(streamd_ready == 1))
 
+      - record: streamd:incident_severity:held
+        expr: |
+          max by (sensor, kind, id) (streamd_incident_severity)
+          or (streamd:incident_severity:held and on () absent(streamd_ready == 1))
+
+      - record: streamd:leak_running:held
+        expr: |
+          max by (sensor, id) (streamd_leak_running)
+          or (streamd:leak_running:held and on () absent(streamd_ready == 1))
+
+      # The severity is the incident's own, and can only rise. To Prometheus a rise is a new alert:
+      # alertmanager.yml keeps the end of the old one from being announced as good news.
       - alert: StreamdBurst
-        expr: streamd:incident_open:held{kind="burst"}
+        expr: streamd:incident_severity:held{kind="burst"}
         keep_firing_for: 2m
-        labels:
-          severity: critical
+        labels: &its_severity
+          severity: "{{ if ge $value 2.0 }}critical{{ else }}warning{{ end }}"
         annotations:
           summary: Burst at {{ $labels.sensor }}
           description: &excess >-
@@ -23,33 +35,54 @@ groups:
             {{- end }} above the expected.
 
       - alert: StreamdLeak
-        expr: streamd:incident_open:held{kind="leak"}
+        expr: streamd:incident_severity:held{kind="leak"}
         keep_firing_for: 2m
-        labels:
-          severity: warning
+        labels: *its_severity
         annotations:
           summary: Leak at {{ $labels.sensor }}
           description: *excess
 
       - alert: StreamdLowFlow
-        expr: streamd:incident_open:held{kind="low_flow"}
+        expr: streamd:incident_severity:held{kind="low_flow"}
         keep_firing_for: 2m
-        labels:
-          severity: warning
+        labels: *its_severity
         annotations:
           summary: Low flow at {{ $labels.sensor }}
           description: Look for a closed valve, a stopped pump or a failing meter.
 
       - alert: StreamdMeterFault
-        expr: streamd:incident_open:held{kind=~"silent|stuck"}
+        expr: streamd:incident_severity:held{kind=~"silent|stuck"}
         # Long enough for StreamdFeedStalled to fire first, and stand for all the silent meters.
         for: 10m
+        keep_firing_for: 2m
+        labels: *its_severity
+        annotations:
+          summary: Meter {{ $labels.sensor }} is {{ $labels.kind }}
+          description: A leak in its zone would go unseen.
+
+      - alert: StreamdLeakRunning
+        expr: streamd:leak_running:held
         keep_firing_for: 2m
         labels:
           severity: warning
         annotations:
-          summary: Meter {{ $labels.sensor }} is {{ $labels.kind }}
-          description: A leak in its zone would go unseen.
+          summary: A leak is running at {{ $labels.sensor }}
+          description: >-
+            It loses
+            {{- with printf "streamd_leak_flow{sensor=%q,id=%q}" $labels.sensor $labels.id | query }}
+            {{ first . | value | printf "%.4g" }} {{ first . | label "unit" }}
+            {{- else }} water{{ end }}, and is listed until it is repaired or dismissed.
+
+      - alert: StreamdZoneBlind
+        expr: max by (zone) (streamd_zone_blind) == 1
+        # A new zone has heard nobody yet, and its slowest member may report hourly.
+        for: 75m
+        keep_firing_for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: Zone {{ $labels.zone }} cannot be balanced
+          description: A leak in it would go unseen. The status page says what it is waiting for.
 
   - name: streamd-daemon
     rules:

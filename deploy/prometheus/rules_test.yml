@@ -8,6 +8,8 @@ tests:
       - {series: streamd_ready, values: 1x30}
       - series: streamd_incident_open{sensor="dma \"7\"", kind="burst", id="a", instance="one"}
         values: _x5 1x9 stale
+      - series: streamd_incident_severity{sensor="dma \"7\"", kind="burst", id="a", instance="one"}
+        values: _x5 2x9 stale
       - series: streamd_incident_excess_flow{sensor="dma \"7\"", kind="burst", id="a", unit="L/s"}
         values: _x5 18.9x9 stale
     alert_rule_test:
@@ -26,9 +28,9 @@ tests:
     interval: 1m
     input_series:
       - {series: streamd_ready, values: 1x19 stale _x19 0x4 1x20}
-      - series: streamd_incident_open{sensor="b", kind="leak", id="b", instance="one"}
+      - series: streamd_incident_severity{sensor="b", kind="leak", id="b", instance="one"}
         values: 1x9 stale
-      - series: streamd_incident_open{sensor="b", kind="leak", id="b", instance="two"}
+      - series: streamd_incident_severity{sensor="b", kind="leak", id="b", instance="two"}
         values: _x11 1x8 stale
     alert_rule_test:
       - eval_time: 10m
@@ -40,12 +42,74 @@ tests:
       - {eval_time: 44m, alertname: StreamdLeak, exp_alerts: *leak}
       - {eval_time: 48m, alertname: StreamdLeak}
 
+  - name: an incident pages by its severity, whatever its kind
+    interval: 1m
+    input_series:
+      - {series: streamd_ready, values: 1x20}
+      - {series: 'streamd_incident_severity{sensor="a", kind="burst", id="a"}', values: 1x4 2x15}
+      - {series: 'streamd_incident_severity{sensor="b", kind="leak", id="b"}', values: 2x20}
+      - {series: 'streamd_incident_severity{sensor="c", kind="low_flow", id="c"}', values: 2x20}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{severity="critical", kind!=""})
+        eval_time: 4m
+        exp_samples:
+          - {labels: '{alertname="StreamdLeak"}', value: 1}
+          - {labels: '{alertname="StreamdLowFlow"}', value: 1}
+      - expr: count by (severity) (ALERTS{alertname="StreamdBurst"})
+        eval_time: 4m
+        exp_samples: [{labels: '{severity="warning"}', value: 1}]
+      - expr: count(ALERTS{alertname="StreamdBurst", severity="critical", alertstate="firing"})
+        eval_time: 5m
+        exp_samples: [{labels: '{}', value: 1}]
+      - expr: count by (severity) (ALERTS{alertname="StreamdBurst"})
+        eval_time: 9m
+        exp_samples: [{labels: '{severity="critical"}', value: 1}]
+
+  - name: a running leak fires through an outage, until it is repaired
+    interval: 1m
+    input_series:
+      - {series: streamd_ready, values: 1x9 stale _x9 1x20}
+      - {series: 'streamd_leak_running{sensor="a", id="a"}', values: 1x9 stale _x9 1x4 stale}
+      - {series: 'streamd_leak_flow{sensor="a", id="a", unit="L/s"}', values: 1.4x9 stale}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: StreamdLeakRunning
+        exp_alerts:
+          - exp_labels: {sensor: a, id: a, severity: warning}
+            exp_annotations:
+              summary: A leak is running at a
+              description: It loses 1.4 L/s, and is listed until it is repaired or dismissed.
+      - eval_time: 18m
+        alertname: StreamdLeakRunning
+        exp_alerts:
+          - exp_labels: {sensor: a, id: a, severity: warning}
+            exp_annotations:
+              summary: A leak is running at a
+              description: It loses water, and is listed until it is repaired or dismissed.
+      - {eval_time: 30m, alertname: StreamdLeakRunning}
+
+  - name: a zone is blind if any instance says so for long
+    interval: 1m
+    input_series:
+      - {series: 'streamd_zone_blind{zone="new", instance="one"}', values: 1x60 0x30}
+      - {series: 'streamd_zone_blind{zone="z", instance="one"}', values: 0x90}
+      - {series: 'streamd_zone_blind{zone="z", instance="two"}', values: 1x90}
+    alert_rule_test:
+      - {eval_time: 60m, alertname: StreamdZoneBlind}
+      - eval_time: 80m
+        alertname: StreamdZoneBlind
+        exp_alerts:
+          - exp_labels: {zone: z, severity: warning}
+            exp_annotations:
+              summary: Zone z cannot be balanced
+              description: A leak in it would go unseen. The status page says what it is waiting for.
+
   - name: low flow and faulty meters
     interval: 1m
     input_series:
       - {series: streamd_ready, values: 1x20}
-      - {series: 'streamd_incident_open{sensor="c", kind="silent", id="c"}', values: 1x20}
-      - {series: 'streamd_incident_open{sensor="d", kind="low_flow", id="d"}', values: 1x20}
+      - {series: 'streamd_incident_severity{sensor="c", kind="silent", id="c"}', values: 1x20}
+      - {series: 'streamd_incident_severity{sensor="d", kind="low_flow", id="d"}', values: 1x20}
     alert_rule_test:
       - {eval_time: 9m, alertname: StreamdMeterFault}
       - eval_time: 10m
