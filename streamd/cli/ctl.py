@@ -9,22 +9,33 @@ from zoneinfo import ZoneInfo
 import typer
 from msgspec.structs import replace
 
+from streamd.admin.leaks import entries
 from streamd.admin.sender import sender_to
-from streamd.cli.options import Config, settings_from
+from streamd.cli.options import Config, note, settings_from
 from streamd.cli.terminal import run
-from streamd.commands import Accept, Acknowledge, Action, Forget, Mute, Unmute
+from streamd.commands import Accept, Acknowledge, Action, Dismiss, Forget, Mute, Repaired, Unmute
 from streamd.config import Settings
 from streamd.config.base import parse_duration
+from streamd.errors import InputError
 from streamd.ingest.names import for_terminal, meter_name
 from streamd.ingest.refusal import Refusal
+from streamd.kafka import leaks
+from streamd.kafka.topics import TopicError
+from streamd.messages import LeakStatus
 
 command = typer.Typer(no_args_is_help=True)
 Meter = Annotated[str, typer.Argument(metavar="METER", help="The meter's name.")]
+Entry = Annotated[
+    str | None,
+    typer.Argument(metavar="[ID]", help="From `streamd leaks`. Default: the one running leak."),
+]
+EntryFlag = Annotated[str | None, typer.Option("--id", help="The same as ID.")]
+Force = Annotated[bool, typer.Option("--force", help="Do not look for it in the leaks topic.")]
 
 
 @command.callback()
 def _group(context: typer.Context, config: Config = None) -> None:
-    """Acknowledge, mute, accept or forget, in a running deployment."""
+    """Act on a meter, its incidents or its leaks, in a running deployment."""
     context.obj = config
 
 
@@ -92,6 +103,64 @@ def forget(context: typer.Context, meter: Meter, config: Config = None) -> None:
     _send(settings, Forget(sensor=meter))
 
 
+@command.command()
+def repaired(
+    context: typer.Context,
+    meter: Meter,
+    entry: Entry = None,
+    flag: EntryFlag = None,
+    force: Force = False,
+    config: Config = None,
+) -> None:
+    """Say that a leak has been repaired. It runs again if the flow does not fall."""
+    settings = _settings(context, config)
+    id = _leak(settings, meter, entry or flag, force, pointless=("repaired", "dismissed"))
+    verdict = "The next days' flow will tell: see `streamd leaks --all`"
+    _send(settings, Repaired(sensor=meter, id=id), f", leak {id}. {verdict}")
+
+
+@command.command()
+def dismiss(
+    context: typer.Context,
+    meter: Meter,
+    entry: Entry = None,
+    flag: EntryFlag = None,
+    force: Force = False,
+    config: Config = None,
+) -> None:
+    """Say that an entry of the leak register is no leak."""
+    settings = _settings(context, config)
+    # A reported repair may still be dismissed while it awaits its verdict.
+    id = _leak(settings, meter, entry or flag, force, pointless=("dismissed",))
+    _send(settings, Dismiss(sensor=meter, id=id), f", leak {id}")
+
+
+def _leak(
+    settings: Settings, meter: str, id: str | None, force: bool, pointless: tuple[LeakStatus, ...]
+) -> str:
+    """The entry's id. The daemon passes over a wrong one, so it is looked up where it can be."""
+    sensor = _name(settings, meter)
+    if not force:
+        try:
+            leak = entries.find(run(leaks.read(settings)), sensor, id)
+        except TopicError as error:
+            note(f"warning: the id cannot be checked: {error}")
+        else:
+            if leak.status in pointless:
+                raise InputError(for_terminal(f"leak {leak.id} is {leak.status} already"))
+            return leak.id
+    if id is None:
+        raise typer.BadParameter("give the leak's ID")
+    return id
+
+
+def _name(settings: Settings, meter: str) -> str:
+    try:
+        return meter_name(meter, settings.limits.name_length)
+    except Refusal as refusal:
+        raise typer.BadParameter(refusal.detail) from None
+
+
 def _settings(context: typer.Context, config: Path | None) -> Settings:
     """`--config` may stand before the action or after it."""
     return settings_from(config or context.obj)
@@ -119,14 +188,11 @@ def _after(start: dt.datetime, length: str) -> dt.datetime:
 
 
 def _send(settings: Settings, action: Action, detail: str = "") -> None:
-    try:
-        action = replace(action, sensor=meter_name(action.sensor, settings.limits.name_length))
-    except Refusal as refusal:
-        raise typer.BadParameter(refusal.detail) from None
+    action = replace(action, sensor=_name(settings, action.sensor))
 
     async def send() -> None:
         async with sender_to(settings, "control", "readings") as out:
             await out.action(action)
 
     run(send())
-    typer.echo(f"Sent {action.__struct_config__.tag} for {for_terminal(action.sensor)}{detail}.")
+    typer.echo(for_terminal(f"Sent {action.__struct_config__.tag} for {action.sensor}{detail}."))

@@ -50,6 +50,11 @@ def unaccented(text: str) -> str:
     return "".join(c for c in parts if not unicodedata.combining(c))
 
 
+def is_month(word: str) -> bool:
+    """Whether an unaccented word is a month's name, or three letters or more of its start."""
+    return len(word) >= 3 and any(f" {word}" in f" {names}" for names in _MONTHS)
+
+
 @lru_cache(maxsize=8192)
 def readings_of(text: str) -> dict[DateOrder | None, int]:
     """The days since 1970 that a date may mean, by order; under None if order plays no part."""

@@ -1,12 +1,16 @@
 """Meter names: what may be one, and how one stays plain text on its way out."""
 
+import re
 import unicodedata
 
+from streamd.ingest.dates import is_month, unaccented
 from streamd.ingest.refusal import Refusal, shown
 
 _JOINERS = dict.fromkeys(map(ord, "\N{ZERO WIDTH NON-JOINER}\N{ZERO WIDTH JOINER}"))
 """Invisible, but part of the spelling of Persian and Indic words."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_CONSTANT = re.compile(r"true|false|#.*[!?a]|[\d.,]+e[-+]?\d+|\d{4}-\d\d-\d\dt[\d:.]+z?")
+_LETTERS = re.compile(r"[^\W\d_]+")
 
 
 def meter_name(value: object, max_length: int) -> str:
@@ -36,6 +40,15 @@ def meter_name(value: object, max_length: int) -> str:
 def for_csv(name: str) -> str:
     """A name that no spreadsheet will run as a formula. The CSV writer still has to quote it."""
     return f"'{name}" if name.startswith(_FORMULA_STARTS) else name
+
+
+def as_text(name: str) -> str:
+    """Nor will one take this for a number or a date, as it would 007, 1-2, 1E5 and MAR1."""
+    plain = unaccented(name)
+    is_figure = any(map(str.isdigit, plain)) and all(
+        word in ("am", "pm") or is_month(word) for word in _LETTERS.findall(plain)
+    )
+    return f"'{name}" if is_figure or _CONSTANT.fullmatch(plain) else for_csv(name)
 
 
 def from_csv(cell: str) -> str:
