@@ -18,6 +18,7 @@ COMMANDS = {
     "backtest": "backtest",
     "send": "send",
     "tail": "tail",
+    "leaks": "leaks",
     "import": "import_history",
     "ctl": "ctl",
     "check": "check",

@@ -24,7 +24,6 @@ TALLY = np.dtype([
 _JITTER = 1.1
 """A spacing this much over a step still counts as that step."""
 STEP_BOUNDS_MS = np.array(STEPS_S) * 1000 * _JITTER
-_BOUNDS_MS = STEP_BOUNDS_MS
 
 
 class Tally:
