@@ -18,8 +18,17 @@ DAY_MS = DAY * 1000
 WEEK = 7
 SMALLEST = 0.03
 """Share of mean flow below which no entry is kept: meters are not that accurate."""
+NIGHT_PER_SWING = 1.0
+"""The most that customers add to the night, for each unit that they add to the swing."""
+LULL_SHARE = 0.1
+"""Share by which the swing may fall and leave the night alone, as a school holiday does."""
 SWING_NOISES = 0.5
 """A change in swing of up to this is put down to chance, and not to customers."""
+RESTLESS, NIGHT_PER_NOISE = 1.5, 2.0
+"""A leak is steady and the weather is not. Noise beyond this many times the base's is a season's,
+which may add so much to the night for each unit of it."""
+ROUTINE_SHARE = 0.03
+"""A leak runs on every weekday. In mean flows, how far the lowest may lag the rest by chance."""
 
 Witness: TypeAlias = Callable[[float, int], bool]
 """Whether a zone's pressures already account for a flow that started at a time."""
@@ -33,6 +42,9 @@ class Base(msgspec.Struct):
     noise: float = 0.0
     share: float = 0.0
     """Of the swing, in the level."""
+    routine: float = 0.0
+    drift: float = 0.0
+    """How much of `night` is growth that was put down to new customers."""
     changed: int = 0
     """The first whole day after the last leak or repair. Older days show another level."""
     raised: int = 0
@@ -93,6 +105,19 @@ class Balance:
     def unlisted(self) -> float:
         return median(self.week) - self.expected
 
+    @property
+    def swung(self) -> float:
+        """The last week's swing, less the base's."""
+        return median(self.levels.swing[-WEEK:]) - self.base.swing
+
+    @property
+    def season(self) -> float:
+        """The most that customers may have added to the level since the base."""
+        base, levels = self.base, self.levels
+        weather = NIGHT_PER_NOISE * max(levels.noise - RESTLESS * base.noise, 0.0)
+        routine = max(levels.routine - base.routine - ROUTINE_SHARE * self.nights.mean, 0.0)
+        return self.demand(self.swung) + weather + routine
+
     def index(self, ordinal: int) -> int:
         return min(max(DAYS - 1 - (self.nights.last - ordinal), 0), DAYS)
 
@@ -104,17 +129,18 @@ class Balance:
         flow = max(of_mean * self.nights.mean, noises * self.levels.noise)
         return flow / self.entries.settings.sensitivity
 
-    def demand(self, swing: float, most: float) -> float:
-        """What customers add to the level as they add this to the swing.
-
-        They scale the whole day, but add to the night no more than `most` times the swing's rise.
-        """
+    def demand(self, swing: float) -> float:
+        """What customers add to the level if they scale the day, and add this to the swing."""
         if self.nights.pumped:
             return 0.0
         night, usual = max(self.base.night, 0.0), self.base.swing
-        ratio = night / usual if night < most * usual else most
+        ratio = night / usual if night < NIGHT_PER_SWING * usual else NIGHT_PER_SWING
         swing -= SWING_NOISES * self.levels.swing_noise
         return max(swing, 0.0) * (ratio + self.levels.share)
+
+    def lull(self, swing: float) -> float:
+        """What they take from the level as the swing changes by this."""
+        return self.demand(-swing - LULL_SHARE * self.base.swing)
 
     def accounted_for(self, flow: float, started_ms: int) -> bool:
         """Ask a zone's pressures about new flow. What they account for joins the base."""

@@ -12,6 +12,8 @@ FALL_DAYS = 42
 """The base falls to the median of this many days, which a holiday of three weeks does not move."""
 DRIFT_SHARE = 0.0003
 """In mean flows a day, the growth that is put down to new customers: a tenth a year."""
+DRIFT_DAYS = 180
+"""Days of it that a repair can prove to have been leakage."""
 CALMING_DAYS, ROUSING_DAYS = 30, 300
 """Days over which the base's noise follows a fall, and a rise."""
 SHARE_DAYS = 365
@@ -30,7 +32,7 @@ def begin(balance: Balance, waived_ms: list[int]) -> None:
     first = max(balance.index(base.raised), end - FIRST_DAYS)
     if rises and known(levels.level[first:end]) < FEW_DAYS:
         first, end, listed = balance.since, DAYS, balance.expected
-    base.share = levels.steadiest
+    base.share, base.routine = levels.steadiest, levels.routine
     base.swing, base.noise = median(levels.swing[first:end]), levels.noise
     base.night = median(levels.level[first:end]) - listed - levels.share * base.swing
 
@@ -45,9 +47,22 @@ def move(balance: Balance) -> None:
     if not balance.own and known(levels.level[first:]) >= FIRST_DAYS:
         level, swing = median(levels.level[first:]), median(levels.swing[first:])
         if level < balance.floor:
+            base.drift, base.routine = (
+                max(base.drift - (balance.floor - level), 0.0),
+                levels.routine,
+            )
             base.night, base.swing = level - levels.share * swing, swing
     if balance.slow is None and known(balance.week) >= FEW_DAYS:
-        base.night += min(max(balance.unlisted, 0.0), DRIFT_SHARE * balance.nights.mean)
+        drift = min(max(balance.unlisted - balance.season, 0.0), DRIFT_SHARE * balance.nights.mean)
+        base.night, base.drift = base.night + drift, base.drift + drift
+
+
+def withdraw_drift(balance: Balance) -> float:
+    """Take the latest drift out of the base again, and return it."""
+    base = balance.base
+    drift = min(base.drift, DRIFT_DAYS * DRIFT_SHARE * balance.nights.mean)
+    base.night, base.drift = base.night - drift, 0.0
+    return drift
 
 
 def raise_by(base: Base, flow: float, started: int, today: int) -> None:

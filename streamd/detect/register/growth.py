@@ -8,16 +8,11 @@ from streamd.detect.register.quantiles import known, median, quantile
 
 LEAST_SHARE, NOISES = 0.07, 2.0
 """The least growth that is listed: in mean flows, and in noises."""
-FOLLOW_DAYS, OPEN_DAYS = 3, 5
+FOLLOW_DAYS, OPEN_DAYS = 3, 4
 """Days at the present level that are needed to resize an entry, and to open one."""
 MOST_DAYS, ALL_DAYS = 0.4, 0.15
 """Quantiles of the week: the first must show the growth, and the second half of it."""
-NIGHT_PER_SWING = 1.0
-"""The most that a season adds to the night, for each unit that it adds to the swing."""
-RESTLESS, NIGHT_PER_NOISE = 1.5, 2.0
-"""A leak is steady and the weather is not: noise beyond this many times the base's is a sign of a
-season, which may add this much to the night for each unit."""
-GROWING_DAYS = 14
+GROWING_DAYS = 30
 """Growth that began this soon after a sudden leak is that leak, growing."""
 BACK_DAYS = 30
 """Growth this soon after the slow entry was dismissed is that entry again."""
@@ -31,8 +26,10 @@ def follow_growth(balance: Balance) -> None:
     """Open, resize or dismiss entries, so that they add up to what the level shows."""
     if known(balance.week) < FOLLOW_DAYS:
         return
-    slow, season = balance.slow, _season(balance)
-    flow = balance.unlisted - season + (slow.flow if slow else 0.0)
+    slow, season, lull = balance.slow, balance.season, balance.lull(balance.swung)
+    flow = balance.unlisted - season
+    if slow:  # a lull in demand takes nothing from it
+        flow = slow.flow + max(flow, min(flow + lull, 0.0))
     if slow is None:
         _open(balance, flow, season)
     elif slow.status != "running":
@@ -43,7 +40,7 @@ def follow_growth(balance: Balance) -> None:
     elif flow <= slow.flow or _may_grow(balance, flow - slow.flow):
         balance.entries.revise(slow.id, flow, balance.at)
     if balance.slow is None:
-        _fade(balance)
+        _fade(balance, -balance.unlisted - lull)
 
 
 def open_growth(balance: Balance, flow: float) -> str | None:
@@ -61,18 +58,6 @@ def open_growth(balance: Balance, flow: float) -> str | None:
             balance.entries.reopen(entry.id, flow, started_ms, balance.at)
             return entry.id
     return balance.entries.open(flow, started_ms, balance.at, slow=True, lost_m3=lost_m3)
-
-
-def growth(balance: Balance) -> float:
-    """The unlisted flow that no season explains."""
-    return balance.unlisted - _season(balance)
-
-
-def _season(balance: Balance) -> float:
-    """The most that customers may have added to the level since the base."""
-    base, levels = balance.base, balance.levels
-    swung = balance.demand(median(levels.swing[-WEEK:]) - base.swing, NIGHT_PER_SWING)
-    return swung + NIGHT_PER_NOISE * max(levels.noise - RESTLESS * base.noise, 0.0)
 
 
 def _open(balance: Balance, flow: float, season: float) -> None:
@@ -94,10 +79,10 @@ def _may_grow(balance: Balance, by: float) -> bool:
     return by > balance.least(SMALLEST) and not balance.accounted_for(by, week_ago)
 
 
-def _fade(balance: Balance) -> None:
-    """Cut the newest entry down to what the level has room for."""
+def _fade(balance: Balance, short: float) -> None:
+    """Cut the newest entry down if the level is `short` of what is listed."""
     running = [entry for entry in balance.own if entry.status == "running"]
-    if not running or (short := -balance.unlisted) <= 0:
+    if not running or short <= 0:
         return
     entry, slack = running[-1], SLACK_SHARE * balance.nights.mean
     if entry.flow - short < FADED_SHARE * entry.flow:

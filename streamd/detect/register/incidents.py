@@ -78,10 +78,12 @@ def measure(balance: Balance, alert: Alert) -> str | None:
         flow, sure = rises.sizes(balance, shift)
         if shift.change - (flow - sure) <= least or rises.is_routine(shift):
             return None
-        if sure > least and shift.held > rises.HELD_SHARE:
+        if sure > least and shift.holds:
             return rises.list_rise(balance, shift, start)
     if later := [entry for entry in balance.own if entry.slow or entry.rose_ms > start]:
         return later[-1].id
-    if (flow := growth.growth(balance)) > balance.least(growth.LEAST_SHARE, growth.NOISES):
+    if (flow := balance.unlisted - balance.season) > balance.least(
+        growth.LEAST_SHARE, growth.NOISES
+    ):
         return growth.open_growth(balance, flow)
     return None

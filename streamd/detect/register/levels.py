@@ -24,8 +24,6 @@ NOISE_PER_CHANGE = 1.05
 """A normal variable's standard deviation, over the median size of the difference of two."""
 OUTLIER_CHANGES = 3.0
 """In median changes, the most that one counts for: a burst must not set the share."""
-HABIT_SHARE, HABIT_NOISES = 0.05, 4.0
-"""How far one weekday may lie below the rest by chance: in mean flows, and noises."""
 
 
 class Levels(NamedTuple):
@@ -39,6 +37,8 @@ class Levels(NamedTuple):
     swing_noise: float
     steadiest: float
     """The share that these days alone would choose."""
+    routine: float
+    """How far the lowest weekday usually lies below the level."""
 
     @staticmethod
     def of(nights: Nights, listed: Array, share: float) -> "Levels":
@@ -51,10 +51,8 @@ class Levels(NamedTuple):
         swings = changes(swing)
         steadiest = steadiest_share(changes(level) - share * swings, swings)
         noise = NOISE_PER_CHANGE * typical_size(changes(level)[-NOISE_DAYS:])
-        # A leak runs on every day of the week, so the week is measured by its lowest day.
-        level += min(lowest + max(HABIT_SHARE * nights.mean, HABIT_NOISES * noise), 0.0)
         swing_noise = NOISE_PER_CHANGE * typical_size(swings[-NOISE_DAYS:])
-        return Levels(level, swing, share, noise, swing_noise, steadiest)
+        return Levels(level, swing, share, noise, swing_noise, steadiest, -lowest)
 
 
 @kernel

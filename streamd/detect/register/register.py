@@ -118,7 +118,7 @@ class Register:
         self.entries.rescale(factor)
         self.days.rescale(factor)
         if self.base:
-            for name in ("night", "swing", "noise", "newest_from", "accepted"):
+            for name in ("night", "swing", "noise", "routine", "drift", "newest_from", "accepted"):
                 setattr(self.base, name, getattr(self.base, name) * factor)
 
     def state(self) -> Any:

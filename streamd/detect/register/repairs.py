@@ -1,20 +1,21 @@
 """Repairs: a sudden fall ends the entries whose size it matches."""
 
+from streamd.detect.register import base
 from streamd.detect.register.balance import Balance
 from streamd.detect.register.entry import Entry
 from streamd.detect.register.quantiles import known, median
-from streamd.detect.register.shifts import BEFORE_DAYS, Shift
+from streamd.detect.register.shifts import BEFORE_FALL, Shift
 
-LEAST_SHARE, ERRORS = 0.04, 2.0
+LEAST_SHARE, ERRORS = 0.05, 1.5
 """The least fall that repairs an entry: in mean flows, and in standard errors."""
 PART_SHARE, PART_ERRORS = 0.07, 2.5
-"""The same for a fall that matches no entry, and for what a repair may leave running."""
+"""The same for a fall that matches no entry."""
+REST_SHARE = 0.05
+"""In mean flows, the least that is listed of what a repair leaves running."""
+CLEAR_ERRORS = 8.0
+"""A fall this clear proves that the growth which it ends was leakage, and no new customers."""
 REPAIRED_SHARE = 0.55
 """Share of an entry that must go for it to be repaired."""
-HELD_SHARE = 0.6
-"""Share of the fall that every day since must show."""
-NIGHT_PER_SWING = 0.3
-"""The most that a fall in demand is thought to take from the night, for each unit of swing."""
 ODDS = 4.0
 """How much better several repairs at once must fit than one, and one than a reported one."""
 VERDICT_DAYS = 3
@@ -24,8 +25,8 @@ VERDICT_DAYS = 3
 def find_repair(balance: Balance, shift: Shift) -> bool:
     """End the entries that the shift has repaired, and say whether there were any."""
     fall, own = -shift.change, balance.own
-    sure = fall - balance.demand(-shift.swing, NIGHT_PER_SWING)
-    if not own or shift.held <= HELD_SHARE:
+    sure = fall - balance.lull(shift.swing)
+    if not own or not shift.holds:
         return False
     if sure <= balance.least(LEAST_SHARE, ERRORS * shift.error):
         return False
@@ -39,7 +40,9 @@ def find_repair(balance: Balance, shift: Shift) -> bool:
     if not repaired:
         return False
     day = balance.ordinal(shift.first)
-    _repair(balance, repaired, fall, balance.nights.time_of(day, shift.change))
+    proven = sure > balance.least(0, CLEAR_ERRORS * shift.error) and any(e.slow for e in repaired)
+    hidden = base.withdraw_drift(balance) if proven else 0.0
+    _repair(balance, repaired, fall, balance.nights.time_of(day, shift.change), hidden)
     balance.base.changed, balance.base.newest = day, ""
     return True
 
@@ -54,7 +57,7 @@ def judge_claims(balance: Balance) -> None:
         after = level[balance.index(day + 1) :]
         if known(after) < VERDICT_DAYS:
             continue
-        before = level[max(balance.since, balance.index(day - BEFORE_DAYS)) : balance.index(day)]
+        before = level[max(balance.since, balance.index(day - BEFORE_FALL)) : balance.index(day)]
         # The repair may be older than the word of it, so the listed level counts too.
         fall = max(balance.expected, median(before)) - median(after)
         if fall > REPAIRED_SHARE * entry.flow:
@@ -76,12 +79,14 @@ def _match(own: list[Entry], fall: float, sure: float) -> list[Entry]:
     return min(fits, key=lambda fit: fit[0])[1] if fits else []
 
 
-def _repair(balance: Balance, repaired: list[Entry], fall: float, ended_ms: int) -> None:
-    """Share the fall among these entries. If much of their flow still runs, that is a new one."""
+def _repair(
+    balance: Balance, repaired: list[Entry], fall: float, ended_ms: int, hidden: float = 0.0
+) -> None:
+    """Share the fall among these entries. What is left of their flow and `hidden` is a new one."""
     entries, flow = balance.entries, sum(entry.flow for entry in repaired)
     for entry in repaired:
         entries.repair(entry.id, fall * entry.flow / flow, ended_ms, balance.at)
-    if flow - fall > balance.least(PART_SHARE):
-        slow = any(entry.slow for entry in repaired)
-        rest = entries.open(flow - fall, ended_ms, balance.at, slow=slow, where=repaired[0].where)
-        entries.annotate(rest, "It is what a repair left running")
+    if (rest := flow + hidden - fall) > balance.least(REST_SHARE):
+        slow, where = any(entry.slow for entry in repaired), repaired[0].where
+        id = entries.open(rest, ended_ms, balance.at, slow=slow, where=where)
+        entries.annotate(id, "It is what a repair left running")

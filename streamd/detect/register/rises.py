@@ -8,15 +8,11 @@ from streamd.detect.register.shifts import Shift
 
 LASTING_SHARE, HASTY_SHARE = 0.035, 0.08
 """The least rise, in mean flows: the first, plus the second over the days seen beyond one."""
-ERRORS = 4.5
+ERRORS = 5.5
 """The least rise, in standard errors."""
-LARGE_SHARE, LARGE_ERRORS = 0.12, 2.0
+LARGE_SHARE, LARGE_ERRORS = 0.11, 2.0
 """A rise of this share of mean flow is too dear to wait for, and needs only this many errors."""
-HELD_SHARE = 0.5
-"""Share of the rise that every day since must show."""
-NIGHT_PER_SWING = 1.0
-"""The most that a few days' demand adds to the night, for each unit that it adds to the swing."""
-DIP_SHARE = 0.02
+DIP_SHARE = 0.035
 """In mean flows. A level further below the expected was a holiday, whose end is no leak."""
 ROUTINE_SHARE = 0.5
 """A rise is a routine if the same days rose by this share of it a week before."""
@@ -35,8 +31,10 @@ def find_rise(balance: Balance, shift: Shift) -> bool:
         balance.least(LARGE_SHARE, LARGE_ERRORS * shift.error),
     )
     if back := _back(balance, flow):
-        least = min(least, max(BACK_SIZES[0] * back.flow, balance.least(0, 2 * shift.error)))
-    if sure <= least or shift.held <= HELD_SHARE or is_routine(shift):
+        least = min(
+            least, max(BACK_SIZES[0] * back.flow, balance.least(0, LARGE_ERRORS * shift.error))
+        )
+    if sure <= least or not shift.holds or is_routine(shift):
         return False
     list_rise(balance, shift, balance.nights.time_of(balance.ordinal(shift.first), shift.change))
     return True
@@ -45,7 +43,7 @@ def find_rise(balance: Balance, shift: Shift) -> bool:
 def sizes(balance: Balance, shift: Shift) -> tuple[float, float]:
     """The flow that a rise adds to what is listed, and how much of it customers cannot explain."""
     flow = shift.after - max(shift.before, balance.expected - DIP_SHARE * balance.nights.mean)
-    return flow, flow - balance.demand(shift.swing, NIGHT_PER_SWING)
+    return flow, flow - balance.demand(shift.swing)
 
 
 def is_routine(shift: Shift) -> bool:

@@ -11,10 +11,10 @@ from streamd.jit import Array, kernel
 
 LEAST_DAYS, MOST_DAYS = 2, 5
 """Whole days after a change that are compared with those before it. One may be a fire."""
-BEFORE_DAYS = 5
-"""Days before it: few, so that a slow rise does not pass for a sudden one."""
-WEAKEST_SHARE = 0.15
-"""The quantile of the days after that stands for the weakest: one odd day of five is borne."""
+BEFORE_RISE, BEFORE_FALL = 5, 7
+"""Days before it. A rise has fewer, so that slow growth does not pass for a sudden leak."""
+HELD_SHARE = 0.6
+"""Share of a change that every day since must show."""
 
 
 class Shift(NamedTuple):
@@ -26,7 +26,7 @@ class Shift(NamedTuple):
     before: float
     after: float
     held: float
-    """The share of the change that holds: on its weakest day, on the newest, and at its edge."""
+    """The share of the change that holds: on its weakest day, and at its edge."""
     swing: float
     """The change in swing."""
     error: float
@@ -39,6 +39,10 @@ class Shift(NamedTuple):
     def change(self) -> float:
         return self.after - self.before
 
+    @property
+    def holds(self) -> bool:
+        return self.held > HELD_SHARE
+
 
 def shifts(levels: Levels, since: int, least: float) -> list[Shift]:
     """Changes of more than `least` that came after day `since`, best fitting first."""
@@ -50,20 +54,23 @@ def shifts(levels: Levels, since: int, least: float) -> list[Shift]:
 
 
 def shift_at(levels: Levels, since: int, first: int) -> Shift:
-    return Shift(first, *compare(levels.level, levels.swing, since, first))
+    shift = Shift(first, *compare(levels.level, levels.swing, since, first, BEFORE_RISE))
+    if shift.change < 0:
+        *fields, _ = compare(levels.level, levels.swing, since, first, BEFORE_FALL)
+        return Shift._make((first, *fields, shift.misfit))
+    return shift
 
 
 @kernel
 def compare(
-    level: Array, swing: Array, since: int, first: int
+    level: Array, swing: Array, since: int, first: int, days_before: int
 ) -> tuple[int, float, float, float, float, float, float, float]:
     """The fields of a `Shift`, but the first."""
     end = max(first - 1, 0)
-    start = min(max(since, end - BEFORE_DAYS, 0), end)
+    start = min(max(since, end - days_before, 0), end)
     before, after, days = median(level[start:end]), median(level[first:]), known(level[first:])
-    weakest = quantile(level[first:], WEAKEST_SHARE if after > before else 1 - WEAKEST_SHARE)
     change = after - before
-    held = min((weakest - before) / change, (level[-1] - before) / change)
+    held = (quantile(level[first:], 0.0 if change > 0 else 1.0) - before) / change
     if end - start > 2:  # the change is older if both of the last two days before show it
         last, other = (after - level[end - 1]) / change, (after - level[end - 2]) / change
         held = max(last, other) if last < held and other < held else held

@@ -140,6 +140,14 @@ def test_a_leak_in_high_season_is_listed_at_its_own_size():
     assert [(entry.status, entry.flow) for entry in run.last] == [("running", approx(15, abs=3))]
 
 
+@pytest.mark.parametrize("growing", [0, 20])
+def test_a_holiday_neither_repairs_a_leak_nor_shrinks_it(growing):
+    flow = NO_LEAKS["boarding school"](demand(150))
+    run = Run(leak(flow, 20, 25.5, growing=growing)).until()
+    assert {said.status for said in run.said} == {"running"}
+    assert [said.flow for said in run.said[-90:]] == approx([20] * 90, abs=5)
+
+
 def test_a_dead_meter_and_planned_work_repair_nothing():
     flow = leak(demand(90), 20, 30.5)
     flow[50:55], flow[60:65] = 0, flow[60:65] - 20
