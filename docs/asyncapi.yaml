@@ -3,8 +3,9 @@ info:
   title: streamd
   version: "1"
   description: >-
-    Meter flow in; forecasts, reports and leak alerts out. The version is the messages' `schema`
-    field. Topic names are the defaults. The control and state topics are the daemon's own.
+    Flow, pressure and level in; alerts, the leak register, forecasts and reports out. The version
+    is the messages' `schema` field. Topic names are the defaults. The control, state and zones
+    topics are the daemon's own.
 defaultContentType: application/json
 
 servers:
@@ -15,7 +16,7 @@ servers:
 channels:
   readings:
     address: streamd.readings
-    description: "Meter readings. Key them by meter: a meter's readings must stay in one partition."
+    description: "Readings. Key them by sensor: a sensor's readings must stay in one partition."
     messages:
       reading:
         payload:
@@ -27,6 +28,15 @@ channels:
       alert:
         payload:
           $ref: schemas/alert.json
+  leaks:
+    address: streamd.leaks
+    description: >-
+      The leak register. Compacted, and keyed by `sensor/id`: the last message with each key is
+      that entry's whole state. Read it with isolation.level=read_committed.
+    messages:
+      leak:
+        payload:
+          $ref: schemas/leak.json
   forecasts:
     address: streamd.forecasts
     description: "A forecast each day and each hour. Keyed by meter."
@@ -61,6 +71,10 @@ operations:
     action: send
     channel:
       $ref: "#/channels/alerts"
+  sendLeaks:
+    action: send
+    channel:
+      $ref: "#/channels/leaks"
   sendForecasts:
     action: send
     channel:

@@ -4,7 +4,7 @@ groups:
     rules:
       # A burst is not over because streamd is down: while no instance is ready, the incidents
       # last seen are held. `keep_firing_for` below bridges a partition's move between instances.
-      - record: streamd:incident_open:held
+      - record: streamd:incident_open:held  # for rules of your own
         expr: |
           max by (sensor, kind, id) (streamd_incident_open)
           or (streamd:incident_open:held and on () absent(streamd_ready == 1))

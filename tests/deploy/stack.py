@@ -81,7 +81,8 @@ class Monitoring(contextlib.ExitStack):
     def _start_alertmanager(self, webhook):
         with self._edited("alertmanager.yml") as config:
             config["receivers"][0]["webhook_configs"][0]["url"] = webhook
-            config["route"]["routes"][0]["group_interval"] = "1s"
+            for route in config["route"], *config["route"]["routes"]:
+                route |= {"group_wait": "0s", "group_interval": "1s"}
         self._run(
             require("alertmanager", "prometheus-alertmanager"),
             "--config.file=alertmanager.yml",
@@ -92,8 +93,9 @@ class Monitoring(contextlib.ExitStack):
 
     def _start_prometheus(self):
         with self._edited("prometheus/rules.yml") as rules:
-            for rule in rules["groups"][0]["rules"][1:]:
-                rule["keep_firing_for"] = "1s"
+            for rule in rules["groups"][0]["rules"]:
+                if "alert" in rule:
+                    rule["keep_firing_for"] = "2s"
         with self._edited("prometheus/prometheus.yml") as config:
             config["global"] = {"scrape_interval": "1s", "evaluation_interval": "500ms"}
             config["scrape_configs"][0]["static_configs"] = [{"targets": [self._target]}]
