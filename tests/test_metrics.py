@@ -7,8 +7,10 @@ from msgspec.structs import replace
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamd.config import Settings
-from streamd.messages import Alert, Rejected
+from streamd.engine.views import MemberStatus, ZoneStatus
+from streamd.messages import Alert, Rejected, instant
 from streamd.metrics import Metrics
+from tests.runtime.quirks import entry
 from tests.tools import ROOT, require
 from tests.web.network import HTML_NAME, replayed
 
@@ -19,8 +21,8 @@ def network():
     return engine.summaries(), messages
 
 
-def scrape(metrics, meters=()):
-    return metrics.render(ready=True, partitions=1, meters=meters).decode()
+def scrape(metrics, meters=(), **more):
+    return metrics.render(ready=True, partitions=1, meters=meters, **more).decode()
 
 
 def samples(text, name, label):
@@ -69,6 +71,43 @@ def test_no_series_is_unknown_or_repeated(network):
     assert samples(text, "streamd_incident_open", "sensor") == {HTML_NAME: 1}
 
 
+def leaking(meter):
+    leaks = [entry("a", "1", 0), replace(entry("b", "2", 0), flow=36, unit="m3/h", cost_per_day=7)]
+    return replace(meter, leaks=leaks)
+
+
+def zone(name, awaited_role):
+    members = [
+        MemberStatus(sensor="s", role=role, through=None, awaited=role == awaited_role)
+        for role in ("inflow", "pressure")
+    ]
+    return ZoneStatus(
+        zone=name, through=instant(5000) if awaited_role is None else None, members=members
+    )
+
+
+ZONES = [zone("fine", None), zone("short", "pressure"), zone("blind", "inflow")]
+
+
+def test_running_leaks_are_exported_past_the_cap_and_in_one_unit(network):
+    text = scrape(Metrics(Settings(http={"meter_series": 0})), [leaking(network[0][0])] * 2)
+    assert samples(text, "streamd_running_leaks", None) == {None: 2}
+    assert samples(text, "streamd_leak_flow", "unit") == {"L/s": 1, "m3/h": 36}
+    assert samples(text, "streamd_leak_cubic_meters_per_second", "id") == {"1": 0.001, "2": 0.01}
+    assert samples(text, "streamd_leak_daily_cost", "id") == {"2": 7}
+
+
+def test_a_zone_is_blind_without_a_flow_or_level_but_not_without_a_pressure(network):
+    alert = next(message for message in network[1] if isinstance(message, Alert))
+    stuck = replace(alert, sensor="tank", kind="stuck", zones=["elsewhere"])
+    text = scrape(Metrics(Settings()), zones=ZONES, sensor_incidents=[stuck])
+    blind = {"fine": 0, "short": 0, "blind": 1, "elsewhere": 1}
+    assert samples(text, "streamd_zone_blind", "zone") == blind
+    assert samples(text, "streamd_zone_balanced_timestamp_seconds", "zone") == {"fine": 5}
+    assert samples(text, "streamd_incident_open", "sensor") == {"tank": 1}
+    assert 'streamd_zone_member_awaited{role="pressure",sensor="s",zone="short"} 1.0' in text
+
+
 def test_a_partition_that_is_given_up_has_no_lag():
     metrics = Metrics(Settings())
     for partition, lag in [(0, 7), (1, 8), (1, None), (2, None)]:
@@ -77,7 +116,7 @@ def test_a_partition_that_is_given_up_has_no_lag():
 
 
 def test_promtool_finds_nothing(network):
-    text = scrape(Metrics(Settings()), network[0])
+    text = scrape(Metrics(Settings()), list(map(leaking, network[0])), zones=ZONES)
     subprocess.run([require("promtool"), "check", "metrics"], input=text, text=True, check=True)
 
 

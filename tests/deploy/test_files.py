@@ -82,6 +82,13 @@ def test_what_telegraf_is_set_to_write_is_keyed_by_meter_and_understood():
     batch = Decoder(Settings()).decode([record], "streamd.readings/0")
     assert (batch.names[0], batch.ts[0], batch.value[0]) == ("dma-7", 1772342100000, 12.4)
 
+    assert {"unit", "pressure_unit"} <= set(mqtt["json_string_fields"])
+    record.value = record.value.replace(
+        b"flow=12.4", b'pressure=100,unit="ft",level=2,level_unit="m"'
+    )
+    zone = {"tanks": {"dma-7": {"area_m2": 1}}, "pressures": ["dma-7"]}
+    assert Decoder(Settings(zones={"z": zone})).decode([record]).value.tolist() == [30.48, 2]
+
 
 def test_kernels_cached_as_the_image_does_it_are_loaded_not_compiled(tmp_path):
     shutil.copy(DEPLOY / "entrypoint.sh", tmp_path)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import prometheus_client as prom
 from aiokafka import AIOKafkaProducer
 
 from streamd.offline.simulator import DAY_MS, HOUR_MS, MINUTE_MS, District, Leak
@@ -16,7 +17,7 @@ from tests.tools import require
 from tests.web.served import get
 
 STEP_MS = 15 * MINUTE_MS
-VARIABLES = {"$sensor": "dma-7", "$__rate_interval": "1m", "$__range": "1h"}
+VARIABLES = {"$sensor": "(dma-7|dma-8)", "$__rate_interval": "1m", "$__range": "1h"}
 
 
 def send(settings, district, start_ms, end_ms):
@@ -43,6 +44,7 @@ def dashboard_queries():
         for variable in board["templating"]["list"]:
             queries += re.findall(r"label_values\((.*), \w+\)", variable["query"])
         for query in queries:
+            query = query.replace('sensor="$', 'sensor=~"$')
             yield re.sub(r"\$\w+", lambda match: VARIABLES[match[0]], query)
 
 
@@ -52,15 +54,20 @@ def test_a_burst_reaches_a_webhook_stays_firing_and_resolves(broker, tmp_path):
         broker.address,
         http={"port": int(address.partition(":")[2])},
         daemon={"checkpoint_every": 1},
-        defaults={"step": STEP_MS // 1000, "silent_after": 0},
+        defaults={"step": STEP_MS // 1000, "silent_after": 0, "cost_per_m3": 1},
+        zones={"unheard": {"inflows": ["nobody"]}},
     )
     began = (int(time.time() * 1000) // DAY_MS - 1) * DAY_MS + 10 * HOUR_MS
     district = District("dma-7", leaks=[Leak(began, 1.0, began + 4 * HOUR_MS)])
+    leaking = District("dma-8", leaks=[Leak(began - 6 * DAY_MS, 0.2)])
     subscriber = [sys.executable, DEPLOY / "subscriber.py", broker.address, settings.topics.alerts]
 
+    def told(name, sensor):
+        wanted = {"alertname": name, "sensor": sensor}.items()
+        return [alert for alert in stack.notified if wanted <= alert["labels"].items()]
+
     def calls():
-        bursts = [a for a in stack.notified if a["labels"]["alertname"] == "StreamdBurst"]
-        return [(alert["status"], alert["labels"]["id"]) for alert in bursts]
+        return [(alert["status"], alert["labels"]["id"]) for alert in told("StreamdBurst", "dma-7")]
 
     def has_data(query):
         return any(result["value"][1] != "NaN" for result in stack.query(query))
@@ -75,8 +82,14 @@ def test_a_burst_reaches_a_webhook_stays_firing_and_resolves(broker, tmp_path):
         send(settings, district, began - 28 * DAY_MS, began + HOUR_MS)
         ((status, incident),) = eventually("the burst at the webhook", calls)
         assert status == "firing"
-        assert re.match(r"Flow is [\d.]+ L/min", stack.notified[0]["annotations"]["description"])
+        (page,) = told("StreamdBurst", "dma-7")
+        assert page["labels"]["severity"] == "critical"
+        assert re.match(r"Flow is [\d.]+ L/min", page["annotations"]["description"])
         assert any(" burst open dma-7 " in line for line in printed.stdout)
+
+        send(settings, leaking, began - 34 * DAY_MS, began)
+        eventually("the leak at the webhook", lambda: told("StreamdLeakRunning", "dma-8"))
+        eventually("the blind zone", lambda: has_data('streamd_zone_blind{zone="unheard"} == 1'))
 
         # The burst goes on, and its figures change, while Prometheus scrapes and evaluates.
         send(settings, district, began + HOUR_MS, began + 3 * HOUR_MS)
@@ -92,3 +105,26 @@ def test_a_burst_reaches_a_webhook_stays_firing_and_resolves(broker, tmp_path):
         send(settings, district, began + 3 * HOUR_MS, began + 10 * HOUR_MS)
         eventually("the resolution at the webhook", lambda: len(calls()) > 1)
         assert calls() == [("firing", incident), ("resolved", incident)]
+
+
+def test_a_warning_that_turns_critical_pages_and_is_never_called_resolved(tmp_path):
+    registry = prom.CollectorRegistry()
+    prom.Gauge("streamd_ready", "", registry=registry).set(1)
+    gauge = prom.Gauge("streamd_incident_severity", "", ["sensor", "kind", "id"], registry=registry)
+    severity = gauge.labels("dma-7", "leak", "1")
+    server, _ = prom.start_http_server(0, "127.0.0.1", registry)
+
+    def calls():
+        return [(alert["status"], alert["labels"]["severity"]) for alert in stack.notified]
+
+    with Monitoring(tmp_path, f"127.0.0.1:{server.server_port}") as stack:
+        stack.callback(server.server_close)
+        stack.callback(server.shutdown)
+        severity.set(1)
+        stack.start()
+        eventually("the warning", calls)
+        severity.set(2)
+        long_after = 'time() - ALERTS_FOR_STATE{severity="critical"} > 6'
+        eventually("6 s of paging", lambda: stack.query(long_after))
+        assert not stack.query('ALERTS{alertname="StreamdLeak", severity="warning"}')
+        assert calls() == [("firing", "warning"), ("firing", "critical")]
