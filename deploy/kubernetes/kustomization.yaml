@@ -11,4 +11,4 @@ images:
 # The generated name changes with the file, so an edit rolls the pods.
 configMapGenerator:
   - name: streamd
-    files: [streamd.toml]
+    files: [streamd.toml]  # and any zone's EPANET model
