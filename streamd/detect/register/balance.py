@@ -45,6 +45,8 @@ class Base(msgspec.Struct):
     routine: float = 0.0
     drift: float = 0.0
     """How much of `night` is growth that was put down to new customers."""
+    taken: int = 0
+    """The day on which it was first taken."""
     changed: int = 0
     """The first whole day after the last leak or repair. Older days show another level."""
     raised: int = 0

@@ -1,11 +1,9 @@
 """How the base is first taken, and how it moves. No move takes anything from an entry."""
 
-from streamd.detect.register.balance import Balance, Base
-from streamd.detect.register.levels import DAYS
+from streamd.detect.register.balance import WEEK, Balance, Base
+from streamd.detect.register.levels import DAYS, FIRST_DAYS
 from streamd.detect.register.quantiles import known, median
 
-FIRST_DAYS = 14
-"""Days that make the first base: each weekday twice."""
 FEW_DAYS = 3
 """The fewest days that measure a level."""
 FALL_DAYS = 42
@@ -32,9 +30,28 @@ def begin(balance: Balance, waived_ms: list[int]) -> None:
     first = max(balance.index(base.raised), end - FIRST_DAYS)
     if rises and known(levels.level[first:end]) < FEW_DAYS:
         first, end, listed = balance.since, DAYS, balance.expected
+    base.taken = nights.last
     base.share, base.routine = levels.steadiest, levels.routine
     base.swing, base.noise = median(levels.swing[first:end]), levels.noise
     base.night = median(levels.level[first:end]) - listed - levels.share * base.swing
+
+
+def retake_before(balance: Balance, day: int) -> bool:
+    """The first base held a leak that began on this day. False if no days show what came before."""
+    base, levels, end = balance.base, balance.levels, balance.index(day)
+    days = slice(max(end - WEEK, 0), end)
+    if known(levels.level[days]) < FEW_DAYS:
+        return False
+    level, swing = median(levels.level[days]), median(levels.swing[days])
+    if level < balance.floor:
+        base.night, base.swing = level - levels.share * swing, swing
+    return True
+
+
+def make_room(balance: Balance, flow: float) -> None:
+    """Newly listed leaks of this flow may be older than the base: take them out of it."""
+    if known(balance.week):
+        balance.base.night -= min(max(-balance.unlisted, 0.0), flow)
 
 
 def move(balance: Balance) -> None:

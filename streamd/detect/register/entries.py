@@ -122,13 +122,11 @@ class Entries:
         entry.lost_m3, entry.flow = max(entry.lost_m3 - overrun, 0.0), saved_flow
         entry.note = "" if entry.claimed_ms is None else "The flow bears out the reported repair"
         entry.status, entry.ended_ms, entry.claimed_ms = "repaired", ended_ms, None
-        self._prune()
 
     def dismiss(self, id: str, why: str, at: int, *, by_operator: bool = False) -> None:
         entry = self._touch(id, at)
         entry.ended_ms, entry.claimed_ms = entry.counted_to, None
         entry.status, entry.note, entry.by_operator = "dismissed", why, by_operator
-        self._prune()
 
     def reopen(self, id: str, flow: float, since_ms: int, at: int) -> None:
         """An ended entry runs again, and has since `since_ms`."""
@@ -150,6 +148,8 @@ class Entries:
         changed = [entry for entry in self._entries.values() if entry.unsent]
         for entry in changed:
             entry.seq, entry.unsent = entry.seq + 1, False
+        if changed:
+            self._prune()
         return [self._message(entry) for entry in changed]
 
     def volume(self, flow: float, ms: float) -> float:
@@ -180,8 +180,7 @@ class Entries:
     def _prune(self) -> None:
         ended = [entry for entry in self._entries.values() if not entry.held]
         for entry in sorted(ended, key=lambda entry: entry.at)[:-KEPT]:
-            if not entry.unsent:
-                self.remove(entry.id)
+            self.remove(entry.id)
 
     def _message(self, entry: Entry) -> Leak:
         return message(entry, self.sensor, self.settings)

@@ -2,11 +2,11 @@
 
 from msgspec.structs import replace
 
+from streamd.detect.register import base
 from streamd.detect.register.balance import Balance
 from streamd.detect.register.entries import Entries
 from streamd.detect.register.entry import Entry
 from streamd.detect.register.incidents import SAME_START_MS
-from streamd.detect.register.quantiles import known
 
 
 def merge(
@@ -41,9 +41,8 @@ def merge(
             _waive(balance, entry)
         else:
             new.insert(replace(entry, seq=-1, incident=None, slow=entry.slow and not slow), at)
-    if balance and unseen and known(balance.week):
-        # A leak that is older than the history is in the new base, and comes out of it.
-        balance.base.night -= min(max(-balance.unlisted, 0.0), unseen)
+    if balance:
+        base.make_room(balance, unseen)
 
 
 def _twin(entry: Entry, found: list[Entry]) -> Entry | None:

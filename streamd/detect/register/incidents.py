@@ -2,12 +2,12 @@
 
 import math
 
+from streamd.config.base import DAY
 from streamd.detect.incidents.kinds import KINDS
-from streamd.detect.register import growth, rises
+from streamd.detect.register import base, growth, rises
 from streamd.detect.register.balance import DAY_MS, Balance
 from streamd.detect.register.entries import Entries
 from streamd.detect.register.entry import Entry
-from streamd.detect.register.levels import DAYS
 from streamd.detect.register.quantiles import known
 from streamd.detect.register.shifts import shift_at
 from streamd.messages import Alert
@@ -16,8 +16,6 @@ SAME_START_MS = 3 * DAY_MS // 2
 """An incident and an entry that began this close are one leak: nights time it only so well."""
 LEAST_SHARE, ERRORS = 0.04, 2.0
 """The least rise that bears an incident out: in mean flows, and in standard errors."""
-SUDDEN_DAYS = 14
-"""An incident that began longer ago is measured against the base, not the days before it."""
 
 
 def started_ms(alert: Alert) -> int:
@@ -40,8 +38,7 @@ def holder(entries: Entries, alert: Alert) -> Entry | None:
         return named[0]
     if near := [entry for entry in held if abs(entry.rose_ms - start) <= SAME_START_MS]:
         return min(near, key=lambda entry: abs(entry.rose_ms - start))
-    # A sudden incident would have become the new normal by now.
-    if end - start > entries.settings.new_normal_after * 1000 + DAY_MS:
+    if _is_gradual(alert, entries):
         grown = [e for e in held if e.started_ms < end and (e.slow or e.started_ms > start)]
         return max(grown, key=lambda entry: (entry.slow, entry.flow), default=None)
     return None
@@ -56,34 +53,45 @@ def name(entries: Entries, entry: Entry, alert: Alert, at: int) -> None:
 
 
 def take_at_its_word(entries: Entries, alert: Alert, at: int) -> str | None:
-    """An entry of the alert's own excess, for want of days to measure it by."""
-    flow = alert.excess_flow or 0.0
-    return entries.open(flow, started_ms(alert), at) if flow > 0 else None
+    """An entry of the alert's own figures, for want of days to measure it by."""
+    flow, slow = alert.excess_flow or 0.0, _is_gradual(alert, entries)
+    if flow <= 0:
+        return None
+    lost_m3 = alert.lost_m3 if slow else None
+    return entries.open(flow, started_ms(alert), at, slow=slow, lost_m3=lost_m3)
 
 
 def measure(balance: Balance, alert: Alert) -> str | None:
     """List an incident at the size that the days give it, if they show a leak at all."""
-    base, start = balance.base, started_ms(alert)
-    day = balance.nights.day_at(start) + 1
-    first = balance.index(day)
+    start, flow = started_ms(alert), alert.excess_flow or 0.0
+    day = balance.nights.day_at(start)
+    first = balance.index(day + 1)
+    if day <= balance.base.taken and not base.retake_before(balance, day):
+        id = take_at_its_word(balance.entries, alert, balance.at)
+        base.make_room(balance, max(flow, 0.0))
+        return id
     if not known(balance.levels.level[first:]):
-        if balance.accounted_for(alert.excess_flow or 0.0, start):
+        if balance.accounted_for(flow, start):
             return None
-        base.newest_from = balance.expected - balance.floor
-        base.changed, base.newest = day, take_at_its_word(balance.entries, alert, balance.at) or ""
-        return base.newest or None
+        above_base = balance.expected - balance.floor
+        if id := take_at_its_word(balance.entries, alert, balance.at):
+            balance.base.changed, balance.base.newest = day + 1, id
+            balance.base.newest_from = above_base
+        return id
     shift = shift_at(balance.levels, balance.since, first)
     least = balance.least(LEAST_SHARE, ERRORS * shift.error)
-    if DAYS - first <= SUDDEN_DAYS and math.isfinite(shift.change):
-        flow, sure = rises.sizes(balance, shift)
-        if shift.change - (flow - sure) <= least or rises.is_routine(shift):
+    if not _is_gradual(alert, balance.entries) and math.isfinite(shift.change):
+        if shift.change - balance.demand(shift.swing) <= least or rises.is_routine(shift):
             return None
-        if sure > least and shift.holds:
+        if rises.sizes(balance, shift)[1] > least and shift.holds:
             return rises.list_rise(balance, shift, start)
     if later := [entry for entry in balance.own if entry.slow or entry.rose_ms > start]:
         return later[-1].id
-    if (flow := balance.unlisted - balance.season) > balance.least(
-        growth.LEAST_SHARE, growth.NOISES
-    ):
+    if (flow := balance.unlisted - balance.season) > balance.least(LEAST_SHARE, growth.NOISES):
         return growth.open_growth(balance, flow)
     return None
+
+
+def _is_gradual(alert: Alert, entries: Entries) -> bool:
+    """A sudden incident would have become the new normal by now."""
+    return (alert.at - alert.started_at).total_seconds() > entries.settings.new_normal_after + DAY

@@ -14,6 +14,8 @@ from streamd.jit import Array, kernel
 
 DAYS = 56
 """Days that are looked at: enough for a weekday's habit, which is learned in half of them."""
+FIRST_DAYS = 14
+"""Days that are needed at first: each weekday twice."""
 LEAST_WEEK = 5
 """Days of a week that must be known for one of them to be compared with it."""
 LAG = 2
@@ -22,6 +24,8 @@ NOISE_DAYS = 28
 """Days that noise is measured over, so that it follows the season."""
 NOISE_PER_CHANGE = 1.05
 """A normal variable's standard deviation, over the median size of the difference of two."""
+FITTED_DAYS = 10
+"""Days' worth of noise that the habits soak up, which makes a young meter look steady."""
 OUTLIER_CHANGES = 3.0
 """In median changes, the most that one counts for: a burst must not set the share."""
 
@@ -51,6 +55,8 @@ class Levels(NamedTuple):
         swings = changes(swing)
         steadiest = steadiest_share(changes(level) - share * swings, swings)
         noise = NOISE_PER_CHANGE * typical_size(changes(level)[-NOISE_DAYS:])
+        days = max(known(level), FIRST_DAYS)
+        noise *= (1 - FITTED_DAYS / DAYS) / (1 - FITTED_DAYS / days)
         swing_noise = NOISE_PER_CHANGE * typical_size(swings[-NOISE_DAYS:])
         return Levels(level, swing, share, noise, swing_noise, steadiest, -lowest)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from streamd.detect.register.quantiles import known, middle
+from streamd.detect.register.quantiles import known, middle, quantile
 from streamd.jit import Array, kernel
 from streamd.series.calendar import Calendar
 from streamd.series.history import Day
@@ -62,10 +62,8 @@ class Nights:
         ordinal = day.date.toordinal()
         if ordinal <= self.last:
             return False
-        for days in (self.night, self.swing, self.hours):
-            _advance(days, ordinal - self.last, np.nan)
-        _advance(self.weekday, ordinal - self.last, 0)
-        self.last, self.weekday[-1] = ordinal, day.local.weekday
+        self._advance_to(ordinal)
+        self.weekday[-1] = day.local.weekday
         flow = day.flow if day.all_measured else np.where(is_real(day.quality), day.flow, np.nan)
         if muted is not None:
             flow = np.where(muted, np.nan, flow)
@@ -83,6 +81,15 @@ class Nights:
         self.mean += (size - self.mean) / min(self.count, MEAN_DAYS)
         self.pump_share += (pump_share(flow) - self.pump_share) / min(self.count, PUMP_DAYS)
         return not math.isnan(night)
+
+    def fill_from(self, other: "Nights") -> None:
+        """Take the days that only the other has."""
+        if other.last > self.last:
+            self._advance_to(other.last)
+        ahead = min(self.last - other.last, KEPT_DAYS)
+        lacking = np.flatnonzero(np.isnan(self.night[: KEPT_DAYS - ahead]))
+        for name in ("night", "swing", "weekday"):
+            getattr(self, name)[lacking] = getattr(other, name)[lacking + ahead]
 
     def series(self) -> tuple[list[dt.date], Array]:
         """Dates and night flows, from the first that is known."""
@@ -122,9 +129,11 @@ class Nights:
     def restore(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
 
-
-def _advance(days: Array, by: int, blank: float) -> None:
-    days[:-by], days[-by:] = days[by:], blank
+    def _advance_to(self, last: int) -> None:
+        by, self.last = last - self.last, last
+        self.weekday[:-by] = self.weekday[by:]
+        for days in (self.night, self.swing, self.hours):
+            days[:-by], days[-by:] = days[by:], np.nan
 
 
 @kernel
@@ -162,6 +171,8 @@ def split_day(hours: Array, shape: Array, gain: float) -> tuple[float, float]:
     for hour in range(24):
         shape[hour] += gain * (rise if np.isnan(rises[hour]) else rises[hour])
     night = usual_night + middle(quiet) if known(quiet) >= LEAST_QUIET_HOURS else np.nan
+    if night < 0 <= quantile(hours, 0.0):  # a building that stops
+        night = 0.0
     return night, usual + rise - night
 
 

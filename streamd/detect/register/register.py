@@ -12,6 +12,7 @@ from streamd.detect.register import base, growth, handover, incidents, repairs, 
 from streamd.detect.register.balance import SMALLEST, WEEK, Balance, Base, Witness
 from streamd.detect.register.entries import KEPT, Entries
 from streamd.detect.register.entry import Entry
+from streamd.detect.register.levels import FIRST_DAYS
 from streamd.detect.register.nights import Nights
 from streamd.detect.register.quantiles import median
 from streamd.detect.register.shifts import shifts
@@ -56,7 +57,7 @@ class Register:
         """`muted` marks the slots that are no evidence. `incidents` are the open and recent."""
         if self.days.add(day, muted):
             self.entries.mean_flow = median(self.days.night[-WEEK:] + self.days.swing[-WEEK:])
-            if self.days.count >= base.FIRST_DAYS:
+            if self.days.count >= FIRST_DAYS:
                 self._review(self.balance(at, witness))
         self._link(incidents, at)
         self.entries.refresh(at)
@@ -112,6 +113,7 @@ class Register:
         self.waived = old.waived
         balance = self.balance(at) if self.base else None
         handover.merge(self.entries, old.entries, self.waived, balance, at)
+        self.days.fill_from(old.days)
 
     def rescale(self, factor: float) -> None:
         """The meter's unit has changed, and each flow is now this many times its old figure."""

@@ -10,7 +10,7 @@ LASTING_SHARE, HASTY_SHARE = 0.035, 0.08
 """The least rise, in mean flows: the first, plus the second over the days seen beyond one."""
 ERRORS = 5.5
 """The least rise, in standard errors."""
-LARGE_SHARE, LARGE_ERRORS = 0.11, 2.0
+LARGE_SHARE, LARGE_ERRORS = 0.11, 3.5
 """A rise of this share of mean flow is too dear to wait for, and needs only this many errors."""
 DIP_SHARE = 0.035
 """In mean flows. A level further below the expected was a holiday, whose end is no leak."""
@@ -18,6 +18,8 @@ ROUTINE_SHARE = 0.5
 """A rise is a routine if the same days rose by this share of it a week before."""
 BACK_DAYS, BACK_SIZES = 21, (0.6, 1.6)
 """A rise this soon after an entry ended, and of these multiples of its size, is that leak again."""
+BACK_ERRORS = 2.5
+"""The least such rise, in standard errors."""
 SIZING_DAYS = WEEK
 """Days over which a new entry's size is measured."""
 
@@ -32,7 +34,7 @@ def find_rise(balance: Balance, shift: Shift) -> bool:
     )
     if back := _back(balance, flow):
         least = min(
-            least, max(BACK_SIZES[0] * back.flow, balance.least(0, LARGE_ERRORS * shift.error))
+            least, max(BACK_SIZES[0] * back.flow, balance.least(0, BACK_ERRORS * shift.error))
         )
     if sure <= least or not shift.holds or is_routine(shift):
         return False

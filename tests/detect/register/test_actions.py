@@ -39,6 +39,16 @@ def test_an_incident_before_the_first_base_is_kept():
     assert (entry.id, entry.status, entry.flow) == (id, "running", approx(20, abs=3))
 
 
+@pytest.mark.parametrize("kept", [14, 70])
+def test_an_incident_older_than_the_register_is_taken_out_of_its_base(kept):
+    run = Run(leak(demand(140), 20, 40, 120.5, growing=30), first=80)
+    run.register.learn_from(map(run.day, range(80 - kept, 80)))
+    id = run.until(82).register.adopt(alert(42, 82, 19), when(82))
+    (entry,) = run.until(120).last
+    assert (entry.id, entry.flow) == (id, approx(20, abs=3))
+    assert run.until().statuses == ["repaired"]
+
+
 def test_demand_is_not_adopted():
     flow = demand(60)
     run = Run(np.where(age(flow) > 40.3, 1.25 * flow, flow)).until(43)
@@ -148,6 +158,7 @@ def test_an_import_keeps_a_leak_older_than_its_history():
     new = succeed(Run(flow).until(150), flow, first=80).until(200)
     assert [(entry.status, entry.flow) for entry in new.last] == [("running", approx(20, abs=2))]
     assert new.until().statuses == ["repaired"]
+    assert np.isfinite(new.register.nights()[1]).sum() == 220
 
 
 def test_an_import_keeps_operators_words():

@@ -135,6 +135,11 @@ def test_a_new_weekly_draw_round_the_clock_is_mistaken_only_once(weekdays):
     assert run.register.leakage == 0
 
 
+def test_an_erratic_meter_is_not_listed_for_its_noise():
+    flow = demand(365) + np.random.default_rng(0).normal(0, 8, (365, 1))
+    assert len(Run(flow).until().last) <= 1
+
+
 def test_a_leak_in_high_season_is_listed_at_its_own_size():
     run = Run(leak(season(demand(220)), 15, 110.5)).until()
     assert [(entry.status, entry.flow) for entry in run.last] == [("running", approx(15, abs=3))]
