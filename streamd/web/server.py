@@ -37,7 +37,12 @@ async def start(settings: Settings, metrics: Metrics, source: Source) -> Server:
         now = await snapshots.get()
         ready, partitions = source.ready() is None, len(source.partitions())
         body = await asyncio.to_thread(
-            metrics.render, ready=ready, partitions=partitions, meters=now.meters
+            metrics.render,
+            ready=ready,
+            partitions=partitions,
+            meters=now.meters,
+            zones=now.zone_statuses,
+            sensor_incidents=now.sensor_incidents,
         )
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 

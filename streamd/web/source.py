@@ -62,8 +62,10 @@ class Snapshot:
     """What an instance knew at one moment."""
 
     meters: Sequence[MeterSummary] = ()
+    sensor_incidents: Sequence[Alert] = ()
+    zone_statuses: Sequence[ZoneStatus] = ()
     incidents: Sequence[Alert] = ()
-    """The open ones, of meters and of pressure and level sensors."""
+    """All that are open: those of the meters, and `sensor_incidents`."""
     zones: Sequence[ZoneView] = ()
     leaks: Sequence[Leak] = ()
     """The running ones, largest loss first."""
@@ -101,17 +103,19 @@ class Snapshots:
 
     async def _take(self) -> Snapshot:
         meters = await self._source.summaries()
-        incidents = [alert for meter in meters for alert in meter.incidents]
-        incidents += await self._source.sensor_incidents()
-        held_zones = await self._source.zones()
+        sensor_incidents = await self._source.sensor_incidents()
+        statuses = await self._source.zones()
+        incidents = [alert for meter in meters for alert in meter.incidents] + sensor_incidents
         # The topic lags behind the engine, so a meter that is held here speaks for itself.
         held, fleet = {meter.sensor for meter in meters}, self._source.fleet_leaks()
         leaks = [leak for meter in meters for leak in meter.leaks]
         leaks += [leak for leak in fleet or () if leak.sensor not in held]
         return Snapshot(
             meters=meters,
+            sensor_incidents=sensor_incidents,
+            zone_statuses=statuses,
             incidents=incidents,
-            zones=zones.views(held_zones, incidents, self._settings),
+            zones=zones.views(statuses, incidents, self._settings),
             leaks=sorted(leaks, key=largest_first),
             whole_fleet=fleet is not None,
         )

@@ -174,6 +174,7 @@ def test_a_stuck_flow_blinds_its_zone_and_a_stuck_pressure_is_only_named(browser
         expect(page.locator("#heading")).to_contain_text(f"Waiting for {name} (stuck)")
         expect(page.locator("#map .lacking")).to_contain_text(name)
         expect(page.locator("#totals")).to_contain_text(f"{1 + blind} blind zone")
+        assert re.search(f'streamd_incident_open{{.*"stuck".*"{name}"', get(f"{url}/metrics")[1])
 
 
 def test_a_zone_that_has_heard_nothing_says_what_it_waits_for(browser, url):

@@ -66,13 +66,14 @@ function presentTiles(meter) {
   ];
 }
 
-function periodTiles({ reports, incidents }) {
+function periodTiles({ reports, incidents, leaks }) {
   const known = (field) => reports.map((report) => report[field]).filter((value) => value != null);
+  const real = leaks.filter(({ status }) => status !== "dismissed");
   const [fobs, mapes] = [known("fob"), known("mape").sort((a, b) => a - b)];
   return [
     tile("Volume", number(sum(known("volume_m3"))), "m³"),
-    tile("Incidents", number(incidents.length)),
-    tile("Lost in incidents", number(sum(incidents.map(lost))), "m³"),
+    tile("Lost to listed leaks", number(sum(real.map(({ lost_m3 }) => lost_m3))), "m³"),
+    tile(`Lost in ${counted(incidents.length, "incident")}`, number(sum(incidents.map(lost))), "m³"),
     tile(
       "Inside the band",
       percent(fobs.length ? 1 - sum(fobs) / fobs.length : null),
