@@ -1,6 +1,7 @@
 """`python -m streamd.offline.simulate`: feed a deployment the simulated town, at the real rate.
 
-It is for trying a stack out. Settings come from the environment.
+It is for trying a stack out. Settings come from the environment. The demo's zone is left out, as
+the daemon would have to be configured for it.
 """
 
 import asyncio
@@ -26,7 +27,7 @@ async def feed(settings: Settings) -> None:
         try:
             async with sender_to(settings, "readings", "control") as out:
                 if not await _fed_before(settings):
-                    await out.history([town.history()])
+                    await out.history(town.history())
                 print(f"Sending simulated readings of {', '.join(sorted(NAMES))}", flush=True)
                 await town.stream(out, this_minute())
         except BrokerUnavailable as error:

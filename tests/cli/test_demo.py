@@ -22,6 +22,12 @@ from streamd.offline.demo import broker
 from streamd.offline.demo.town import NAMES
 from tests.brokers import environment, isolated
 from tests.runtime.instance import until
+from tests.web.served import get
+
+WITHOUT_EPANET = (
+    "-c",
+    "import sys; sys.modules['epanet'] = None; from streamd.cli.main import main; main()",
+)
 
 
 @pytest.fixture
@@ -36,9 +42,9 @@ def start(tmp_path, taken):
     settings = isolated(f"127.0.0.1:{taken}", http={"port": taken})
     with contextlib.ExitStack() as stack:
 
-        def start(*arguments):
+        def start(*arguments, program=("-m", "streamd")):
             demo = subprocess.Popen(
-                [sys.executable, "-m", "streamd", "demo", *arguments],
+                [sys.executable, *program, "demo", *arguments],
                 env=environment(settings) | {"TMPDIR": str(tmp_path)},
                 stdout=subprocess.PIPE,
                 text=True,
@@ -67,17 +73,25 @@ def alive(pids):
     return [state for state in ps.stdout.split() if not state.startswith("Z")]
 
 
-def test_a_burst_opens_and_resolves_and_nothing_is_left(start, taken, tmp_path):
+def test_leaks_are_listed_a_burst_passes_a_leak_is_located_and_nothing_is_left(
+    start, taken, tmp_path
+):
     demo = start()
     page = read_until(demo, r"Status page +(\S+)")[1]
     metrics = read_until(demo, r"Metrics +(\S+)")[1]
     assert int(read_until(demo, r"Broker +127\.0\.0\.1:(\d+)")[1]) != taken
+    read_until(demo, "running +entry +mill-lane")
     incident = read_until(demo, r"open +burst +riverside .* id (\w+)")[1]
     read_until(demo, rf"resolved +burst .* id {incident}")
     with urllib.request.urlopen(metrics) as reply:
         assert b'streamd_alerts_total{kind="burst"} 1' in reply.read()
     with urllib.request.urlopen(page) as reply:
         assert reply.headers.get_content_type() == "text/html"
+    pipe = read_until(demo, r"running +entry +eastfield .* on pipe (\w+)")[1]
+    assert pipe in ("p32", "p40", "p42", "p50", "p52")  # the one that leaks, or one that meets it
+    status = get(f"{page}api/status")[1]
+    assert (status["whole_fleet"], status["zones"], status["blind_zones"]) == (True, 1, [])
+    assert len(get(f"{page}api/network?sensor=eastfield")[1]["pipes"]) > 60
     pids = children(demo)
     assert alive(pids)
     demo.send_signal(signal.SIGINT)
@@ -86,8 +100,16 @@ def test_a_burst_opens_and_resolves_and_nothing_is_left(start, taken, tmp_path):
     assert not any(tmp_path.iterdir())
 
 
-def test_nothing_is_left_even_after_sigkill(start, tmp_path):
-    demo = start()
+@pytest.mark.soak
+def test_without_epanet_a_leak_is_still_seen_and_a_repair_too(start):
+    demo = start(program=WITHOUT_EPANET)
+    read_until(demo, "open +(leak|burst) +eastfield")
+    read_until(demo, "repaired +entry +mill-lane")
+
+
+def test_it_starts_without_epanet_and_nothing_is_left_even_after_sigkill(start, tmp_path):
+    demo = start(program=WITHOUT_EPANET)
+    read_until(demo, "without .* a network model.*`network` extra")
     read_until(demo, "Broker")
     pids = children(demo)
     demo.kill()

@@ -1,8 +1,14 @@
 import numpy as np
 import pytest
 
-from streamd.offline.demo.town import BURST_EVERY_MS, BURSTING, Town
+from streamd import messages
+from streamd.config import Settings
+from streamd.engine import Engine
+from streamd.offline.demo.town import BURST_EVERY_MS, BURSTING, HISTORY_MS, Town
+from streamd.offline.demo.zone import ZONE_NAME, Zone
+from streamd.offline.replay import run
 from streamd.offline.simulator import DAY_MS, HOUR_MS, MINUTE_MS, District, Leak, readings
+from streamd.zones import network
 
 MONDAY = 1_767_571_200_000  # 2026-01-05
 FOUR_WEEKS = np.arange(MONDAY, MONDAY + 28 * DAY_MS, MINUTE_MS)
@@ -43,5 +49,25 @@ def test_the_towns_districts_take_turns_to_burst():
     town = Town(MONDAY)
     for turn, victim in enumerate(BURSTING):
         ts = MONDAY + turn * BURST_EVERY_MS + 20 * MINUTE_MS
-        extra = town.minute(ts).value[:-1] - readings(BURSTING, ts, ts + 1).value
+        extra = town.minute(ts)[0].value[: len(BURSTING)] - readings(BURSTING, ts, ts + 1).value
         assert [BURSTING[i] for i in np.flatnonzero(extra)] == [victim]
+
+
+def test_the_demos_first_day_ends_with_two_repairs_and_one_leak_running():
+    start = MONDAY + 10 * HOUR_MS
+    zone = Zone(start)
+    town = Town(start, zone)
+    settings = Settings(meters=zone.meters, zones={ZONE_NAME: zone.settings})
+    engine = Engine(settings, networks=network.load(settings.zones))
+
+    def entries(batches):
+        told = [m for some in run(engine, batches) for m in some if isinstance(m, messages.Leak)]
+        return sorted((m.sensor, m.status) for m in {m.id: m for m in told}.values())
+
+    before = town.between(start - HISTORY_MS, start)
+    assert entries(before) == [("mill-lane", "running"), ("orchard", "running")]
+    assert entries(town.between(start, start + DAY_MS)) == [
+        (ZONE_NAME, "repaired"),
+        ("mill-lane", "repaired"),
+        ("orchard", "running"),
+    ]
