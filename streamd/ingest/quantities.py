@@ -36,6 +36,7 @@ class Quantities:
         self.zones_use_heads = bool(heads)
         self.reads_heads = unused_heads or bool(heads)
         self.channel = lru_cache(maxsize=settings.limits.meters)(self._channel)
+        self.is_meter = lru_cache(maxsize=settings.limits.meters)(self._is_meter)
 
     def matters(self, name: str) -> bool:
         """Whether a channel is a flow, or a head that a zone uses. No other is ever rejected."""
@@ -51,6 +52,11 @@ class Quantities:
         """
         is_plain_meter = name == sensor_of(name) and name not in self._with_heads
         return is_plain_meter or (alone and name in self.members)
+
+    def _is_meter(self, sensor: str) -> bool:
+        """Whether what `input.flow` finds under this name is its flow, even if that is null."""
+        found = self.channel(sensor, field_of(self._settings.input.flow), None)
+        return found is not None and found.name == sensor and self.takes_null(sensor, alone=False)
 
     def _channel(self, sensor: str, field: Field, unit: str | None) -> Channel | None:
         """None for some other quantity. `unit` is the standard spelling of the value's own."""

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import lru_cache
 
 from streamd import units
@@ -129,8 +129,8 @@ def is_good(flag: object, good: Collection[str]) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _standard(text: str, *spellings: Callable[[str], str]) -> str | None:
-    for spelling in spellings:
+def _standard(text: str) -> str | None:
+    for spelling in (units.flow_unit, units.volume_unit, units.head_unit):
         try:
             return spelling(text)
         except ValueError:
@@ -138,22 +138,19 @@ def _standard(text: str, *spellings: Callable[[str], str]) -> str | None:
     return None
 
 
+def any_unit(text: object) -> str | None:
+    """The standard spelling of a unit, or None if it is not known."""
+    return _standard(text) if isinstance(text, str) and len(text) <= LONGEST else None
+
+
 def known_unit(text: object) -> str | None:
-    """The standard spelling of a unit of flow or of volume, or None if it is neither."""
-    return _standard(text, units.flow_unit, units.volume_unit) if _is_short(text) else None
+    """The same for a unit of flow or of volume alone."""
+    return None if (unit := any_unit(text)) in units.HEADS_M else unit
 
 
 def head_unit(text: object) -> str | None:
-    """The same for a unit of pressure or level."""
-    return _standard(text, units.head_unit) if _is_short(text) else None
-
-
-def any_unit(text: object) -> str | None:
-    return known_unit(text) or head_unit(text)
-
-
-def _is_short(text: object) -> bool:
-    return isinstance(text, str) and len(text) <= LONGEST
+    """The same for a unit of pressure or level alone."""
+    return unit if (unit := any_unit(text)) in units.HEADS_M else None
 
 
 def is_volume(unit: str) -> bool:

@@ -10,7 +10,7 @@ from streamd.ingest import headings
 from streamd.ingest.files.cells import Refusals
 from streamd.ingest.files.intake import Intake
 from streamd.ingest.files.spool import UNITS
-from streamd.ingest.quantities import Field
+from streamd.ingest.quantities import Channel, Field
 from streamd.ingest.refusal import Refusal
 from streamd.jit import Array
 
@@ -28,6 +28,7 @@ class ChannelCells:
     def __init__(self, intake: Intake, is_long: bool) -> None:
         self._intake, self._is_long = intake, is_long
         self._place = cache(self._place_of)
+        self._meters_alone, self._names_seen = True, 0
         self.has_heads = False
 
     def assign(self, grid: Array, fields: Array, keep: Array, refusals: Refusals) -> None:
@@ -35,12 +36,14 @@ class ChannelCells:
 
         What gives no reading is struck from `keep`.
         """
+        if self._is_flow_alone(grid, fields):
+            return
         head_units = np.where(IS_HEAD[grid["unit"]], grid["unit"], 0)
         keys = (grid["meter"] * len(FIELDS) + fields).astype(np.int64) * len(UNITS) + head_units
         distinct = _distinct(keys[keep])
         table = np.array(list(map(self._place, distinct.tolist())), _PLACE)
-        if (table["null"] & (table["unit"] == 0) & ~table["misfit"]).all():
-            return  # flow alone
+        if not len(table):
+            return
         places = table.take(distinct.searchsorted(keys), mode="clip")
         is_head, refused = places["is_head"], np.zeros(grid.shape, bool)
         for cell in np.flatnonzero(keep & places["misfit"] & ~np.isnan(grid["value"])).tolist():
@@ -58,6 +61,18 @@ class ChannelCells:
         grid["is_total"] &= ~is_head
         by_name = (places["unit"] > 0) & ~grid["is_total"]
         grid["unit"] = np.where(is_head | by_name | places["misfit"], places["unit"], grid["unit"])
+
+    def _is_flow_alone(self, grid: Array, fields: Array) -> bool:
+        """As most tables are, which is told from their names without a look at each cell."""
+        names, channel = self._intake.names, self._intake.quantities.channel
+        takes_null = self._intake.quantities.takes_null
+        self._meters_alone = self._meters_alone and all(
+            channel(name, "value", None) == Channel(name) and takes_null(name, alone=False)
+            for name in names[self._names_seen :]
+        )
+        self._names_seen = len(names)
+        no_head = fields.max() <= FIELDS.index("value") and grid["unit"].max() < IS_HEAD.argmax()
+        return self._meters_alone and bool(no_head)
 
     def _place_of(self, key: int) -> tuple[object, ...]:
         intake, quantities = self._intake, self._intake.quantities

@@ -8,7 +8,7 @@ from typing import Any
 from streamd.config import Settings
 from streamd.ingest.formats import documents, metric, senml
 from streamd.ingest.formats.point import ABSENT, Point, Record, find, no_value, received
-from streamd.ingest.formats.readings import Outcome, PointReader, Reading
+from streamd.ingest.formats.readings import PointReader, Reading
 from streamd.ingest.names import meter_name
 from streamd.ingest.quantities import Quantities
 from streamd.ingest.refusal import Refusal
@@ -38,11 +38,21 @@ class AnyFormat:
             yield refusal.rejected(origin, record.value)
             return
         skipped = refused = 0
-        last = None
+        last, points = None, self._points
         # Among metrics, most may be about other things. Each JSON object is meant as a reading.
         strict = reader == self._from_object
         for element in elements:
-            sensor, (readings, cause, matters) = self._read(element, reader, record)
+            sensor = point = readings = cause = None
+            try:
+                if point := reader(element):
+                    sensor = self._sensor(point, record)
+                    if points.is_plain(sensor, point):
+                        if reading := points.flow_alone(sensor, point, record):
+                            yield reading
+                        continue
+                    readings, cause, matters = points.read(sensor, point, record)
+            except Refusal as refusal:
+                cause, matters = refusal, not point or point.value is not ABSENT
             yield from readings or ()
             if cause and (matters or (strict and readings is None)):
                 refused, last = refused + 1, cause
@@ -56,16 +66,6 @@ class AnyFormat:
             yield Refusal(last.reason, detail).rejected(origin, record.value)
         if elements and skipped == len(elements):
             yield no_value(self._input).rejected(origin, record.value)
-
-    def _read(self, element: object, reader: Reader, record: Record) -> tuple[str | None, Outcome]:
-        point = None
-        try:
-            if (point := reader(element)) is None:
-                return None, Outcome(None)
-            sensor = self._sensor(point, record)
-        except Refusal as refusal:
-            return None, Outcome(None, refusal, matters=not point or point.value is not ABSENT)
-        return sensor, self._points.read(sensor, point, record)
 
     def _elements(self, message: bytes, record: Record) -> tuple[list[Any], Reader]:
         """The parts of a message that may each hold a reading, and how to read one."""
@@ -113,9 +113,11 @@ class AnyFormat:
     def _fits(self, document: Any) -> bool:
         paths = self._input
         first = document[0] if isinstance(document, list) and document else document
-        values = (paths.flow, paths.total, *(paths.heads.values() if paths.ts else ()))
-        has_value = any(find(first, path) is not ABSENT for path in values)
-        return has_value and (not paths.ts or find(first, paths.ts) is not ABSENT)
+        if paths.ts and find(first, paths.ts) is ABSENT:
+            return False
+        if find(first, paths.flow) is not ABSENT or find(first, paths.total) is not ABSENT:
+            return True
+        return bool(paths.ts) and any(find(first, p) is not ABSENT for p in paths.heads.values())
 
     def _sensor(self, point: Point, record: Record) -> str:
         if point.sensor is not None:

@@ -99,9 +99,11 @@ class PlainJson:
         return self._heads.merged(batch, flat.heads)
 
     def _head_columns(self, readings: list[Any]) -> Array:
-        columns = np.empty((len(readings), len(self._heads.heads)))
+        columns = np.full((len(readings), len(self._heads.heads)), UNSET)
         for i, head in enumerate(self._heads.heads):
             values = list(map(attrgetter(head), readings))
+            if values.count(UNSET) == len(values):
+                continue
             if str in set(map(type, values)):
                 values = [ODD if type(value) is str else value for value in values]
             columns[:, i] = np.array(values, np.float64)

@@ -62,27 +62,30 @@ def find(document: object, path: str) -> Any:
 def point_of(fields: Mapping[str, object], ts: object, paths: InputSettings) -> Point | None:
     """The point among some named fields, if they have any value."""
     flow, total = find(fields, paths.flow), find(fields, paths.total)
-    heads = [
-        HeadValue(head, value, _found(fields, unit_path(path)))
-        for head, path in paths.heads.items()
-        if (value := find(fields, path)) is not ABSENT
-    ]
+    heads = []
+    for head, path in paths.heads.items():
+        if ("." in path or path in fields) and (value := find(fields, path)) is not ABSENT:
+            own = find(fields, unit_path(path))
+            heads.append(HeadValue(head, value, None if own is ABSENT else own))
     if flow is ABSENT and total is ABSENT and not heads:
         return None
     is_total = flow is ABSENT or (flow is None and total is not ABSENT)
-    unit, quality = _found(fields, paths.unit), _found(fields, paths.quality)
-    value = total if is_total else flow
-    return Point(_found(fields, paths.sensor), ts, value, is_total, unit, quality, heads)
+    sensor = find(fields, paths.sensor)
+    unit, quality = find(fields, paths.unit), find(fields, paths.quality)
+    return Point(
+        None if sensor is ABSENT else sensor,
+        ts,
+        total if is_total else flow,
+        is_total,
+        None if unit is ABSENT else unit,
+        None if quality is ABSENT else quality,
+        heads,
+    )
 
 
 def unit_path(path: str) -> str:
     """Where a pressure or level may have a unit of its own."""
     return f"{path}_unit"
-
-
-def _found(fields: Mapping[str, object], path: str) -> object:
-    value = find(fields, path)
-    return None if value is ABSENT else value
 
 
 def no_value(paths: InputSettings) -> Refusal:

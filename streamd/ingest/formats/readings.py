@@ -42,7 +42,20 @@ class PointReader:
     def __init__(self, settings: Settings, quantities: Quantities) -> None:
         self._input, self._quantities = settings.input, quantities
         self._meter = lru_cache(maxsize=settings.limits.meters)(settings.for_meter)
-        self._field = field_of(settings.input.flow)
+        self._field, self._skips_heads = field_of(settings.input.flow), not quantities.reads_heads
+
+    def flow_alone(self, sensor: str, point: Point, record: Record) -> Reading | None:
+        """The reading of a point that `is_plain`. Raises Refusal."""
+        return self._reading(sensor, None, point.value, point.unit, point, record)
+
+    def is_plain(self, sensor: str, point: Point) -> bool:
+        """Whether it is a flow and nothing else, as nearly all are. `read` would give the same."""
+        no_unit = point.unit is None
+        return (
+            (not point.heads or (no_unit and self._skips_heads and point.value is not ABSENT))
+            and (no_unit or known_unit(point.unit) is not None)
+            and self._quantities.is_meter(sensor)
+        )
 
     def read(self, sensor: str, point: Point, record: Record) -> Outcome:
         quantities, readings = self._quantities, []
@@ -53,7 +66,8 @@ class PointReader:
                 continue
             name = value.channel.name
             try:
-                reading = self._reading(value, point, record)
+                metres = value.channel.metres
+                reading = self._reading(name, metres, value.given, value.unit, point, record)
             except Refusal as cause:
                 if not matters:
                     refusal, matters = cause, quantities.matters(name)
@@ -85,23 +99,38 @@ class PointReader:
         for head in point.heads:
             is_pressures = head.head == "level" and head_unit(shared) in units.PRESSURES
             unit = None if is_pressures and len(heads) > 1 else shared
-            yield from self._head(sensor, head, unit if head.unit in (None, "") else head.unit)
+            yield from self._head_value(
+                sensor, head, unit if head.unit in (None, "") else head.unit
+            )
 
-    def _head(self, sensor: str, head: HeadValue, unit: object) -> Iterator[_Value]:
+    def _head_value(self, sensor: str, head: HeadValue, unit: object) -> Iterator[_Value]:
         known = head_unit(unit)
         channel = self._quantities.channel(sensor, head.head or "value", known)
         if channel and channel.metres is not None:
             yield _Value(channel, head.value, None if known else unit)
 
-    def _reading(self, value: _Value, point: Point, record: Record) -> Reading | None:
-        name, is_head = value.channel.name, value.channel.metres is not None
+    def _reading(
+        self,
+        name: str,
+        metres: float | None,
+        value: object,
+        unit: object,
+        point: Point,
+        record: Record,
+    ) -> Reading | None:
         given = received(record) if point.ts is ABSENT else point.ts
         if given is None:
             raise Refusal("bad_timestamp", "the reading has no timestamp")
         ts, local = timestamp(given, self._input.date_order)
         amount = math.nan
         if is_good(point.quality, self._input.good_quality):
-            amount = self._metres(value) if is_head else self._flow(value, point.is_total)
+            amount = (
+                self._head(name, value, unit) * metres
+                if metres
+                else number(value, self._input.decimal)
+            )
+        if unit not in (None, "") and not math.isnan(amount):
+            amount *= conversion(unit, point.is_total, self._meter(name))
         fold_ms = 0
         if local:
             zone = self._meter(name).timezone
@@ -111,20 +140,14 @@ class PointReader:
                     return None  # a placeholder for the hour that never was
                 raise skipped_hour(zone)
             ts -= offset_ms
-        return Reading(name, ts, fold_ms, amount, point.is_total and not is_head)
+        return Reading(name, ts, fold_ms, amount, point.is_total and not metres)
 
-    def _flow(self, value: _Value, is_total: bool) -> float:
-        amount = number(value.given, self._input.decimal)
-        if value.unit in (None, "") or math.isnan(amount):
-            return amount
-        return amount * conversion(value.unit, is_total, self._meter(value.channel.name))
-
-    def _metres(self, value: _Value) -> float:
-        head = quantity_of(value.channel.name)
+    def _head(self, name: str, value: object, unknown_unit: object) -> float:
+        head = quantity_of(name)
         try:
-            amount = number(value.given, self._input.decimal)
+            amount = number(value, self._input.decimal)
         except Refusal as refusal:
             raise Refusal(refusal.reason, f"{head}: {refusal.detail}") from None
-        if value.unit not in (None, "") and not math.isnan(amount):
-            raise Refusal("bad_unit", f"{shown(value.unit)} is not a known unit of {head}")
-        return amount * (value.channel.metres or 1)
+        if unknown_unit not in (None, "") and not math.isnan(amount):
+            raise Refusal("bad_unit", f"{shown(unknown_unit)} is not a known unit of {head}")
+        return amount
