@@ -67,6 +67,7 @@ class Tag(NamedTuple):
 def tag(name: str) -> Tag:
     if len(name) > _LONGEST:
         return Tag(name)
+    name = " ".join(name.split())  # a heading may have two lines
     bracketed = _BRACKETS.fullmatch(name)
     if split := bracketed or _LAST_TOKEN.fullmatch(name):
         rest, written = split[1].strip(_SEPARATORS), split[2]

@@ -321,3 +321,8 @@ def test_a_column_of_offsets(tmp_path):
 def test_meters_may_be_named_like_units(tmp_path, header, names):
     read = load(tmp_path, f"ts,{header}\n1700000000,1,2\n")
     assert ([name for name, *_ in read.rows], read.totals) == (names, [False, False])
+
+
+def test_the_only_date_that_needs_an_order_is_a_slip_and_costs_only_its_row(tmp_path):
+    read = load(tmp_path, DRESSES["month names"].replace("2026 23:45", "2.26 23:45"))
+    assert (len(read.rows), [r.reason for r in read.rejected]) == (3, ["bad_timestamp"])

@@ -207,6 +207,7 @@ TABLES = {
         "ts,id,parameter,value", ",in,flow,6", ",p1,Pressure (bar),3", ",T1,water level,2.5"
     ),
     "wide": lines("Time,in,p1 Pressure (bar),T1 level", ",6,3,2.5"),
+    "wide, two lines a heading": lines('Time,in,"p1\nPressure (bar)","T1\nlevel"', ",6,3,2.5"),
     "wide and bare": lines("Time,in,p1,T1", ",6,30.5915,2.5"),
     "wide, a row of units": lines("Time,in,p1,T1\n,L/min,bar,cm", ",6,3,250"),
     "wide, units in cells": lines("Time,in,p1,T1", ",6,3 bar,2.5"),

@@ -65,7 +65,7 @@ class _Finder:
     """Takes columns one role at a time, from the surest role to the least sure."""
 
     def __init__(self, sample: Sample, settings: Settings, quantities: Quantities) -> None:
-        self._quantities = quantities
+        self._quantities, self._name_length = quantities, settings.limits.name_length
         self._all, self._free = sample.columns, {c.index: c for c in sample.columns}
         self._has_header = bool(sample.header)
         self._files, self._input = settings.files, settings.input
@@ -214,7 +214,8 @@ class _Finder:
 
     def _holds_heads(self, column: Column, long: bool) -> bool:
         text, said = column.heading.text, tag(column.heading.text)
-        if text in self._quantities.members:
+        could_name = len(text) <= self._name_length and "".join(text.split()).isprintable()
+        if text in self._quantities.members or not could_name:
             return False
         if roles.holds_heads(column, self._input):
             # Beside a meter's name, `Elevation (m)` is no level.

@@ -91,7 +91,7 @@ class Meaning:
         """A bare `pressure` is that of the one meter in the table, or is named after the file."""
         given, layout = self._settings.files.sensor, self._layout
         if self._has_own_name(column):
-            return self._checked(column, column.heading.text)
+            return self._checked(column, " ".join(column.heading.text.split()))
         if len(layout.values) == 1:
             return self.names[0]
         return self._checked(column, given or self._text.stem)

@@ -132,6 +132,8 @@ class TimeCells:
                 for text, count in zip(texts, np.bincount(codes).tolist(), strict=True):
                     if (days := readings_of(date := _date_part(text))) and None not in days:
                         dates[date] += count
+        if not dates:
+            raise Refusal("bad_timestamp", "its date cannot be told from its time")
         return find_date_order(dates, self._title)
 
 
