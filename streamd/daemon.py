@@ -76,6 +76,7 @@ class Daemon:
         self._instance: Instance | None = None
         self._held: dict[int, Partition] = {}
         self._tasks: set[asyncio.Task[None]] = set()
+        self._metrics.leaks_topic_usable.set_function(lambda: self.fleet_leaks() is not None)
 
     def ready(self) -> str | None:
         if self._stopping.is_set():

@@ -24,10 +24,11 @@ def key_of(leak: Leak) -> str:
 class Register:
     """The whole fleet's entries, as of the last `catch_up`."""
 
-    def __init__(self, link: AIOKafkaClient, topic: str) -> None:
-        self._follower = Follower(Reader(link), topic)
+    def __init__(self, link: AIOKafkaClient, topic: str, *, ended: bool = True) -> None:
+        """Without `ended`, it keeps only those that are running."""
+        self._follower, self._ended = Follower(Reader(link), topic), ended
         self._latest: dict[bytes, tuple[int, int, Leak | None]] = {}
-        """By key: the record's partition and timestamp, and its entry unless that is deleted."""
+        """By key: the record's partition and timestamp, and its entry if that is kept."""
 
     def entries(self) -> list[Leak]:
         return [leak for _, _, leak in self._latest.values() if leak]
@@ -44,6 +45,8 @@ class Register:
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
             return  # someone else's record must not hide the entries
         key = key_of(leak).encode() if leak else record.key
+        if leak and leak.status != "running" and not self._ended:
+            leak = None
         # Once partitions have been added, an entry may be in two, and only time orders those.
         was_in, written_ms, _ = self._latest.get(key, (partition, 0, None))
         if partition == was_in or record.timestamp >= written_ms:

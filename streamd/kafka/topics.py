@@ -11,7 +11,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from streamd.config import Settings
 from streamd.config.base import DAY, HOUR
 from streamd.errors import StreamdError
-from streamd.kafka import client
+from streamd.kafka import acls, client
 from streamd.messages import STREAMS
 
 NEEDED = ("readings", *STREAMS, "control", "state", "weather", "zones")
@@ -52,6 +52,7 @@ async def ensure(settings: Settings, roles: Collection[str] = ROLES) -> dict[str
         found = await partition_counts(admin)
         if missing := {role: name for role, name in names.items() if name not in found}:
             await create(admin, settings, missing, found)
+            await _must_be_visible(admin, missing.values())
             found = await _appear(admin, dict.fromkeys(missing.values(), 1))
         if "state" in names:
             state, needed = settings.topics.state, found[settings.topics.readings]
@@ -171,6 +172,13 @@ async def _grow(admin: Any, settings: Settings, present: int, needed: int) -> No
         raise TopicError(f"{fault}, and this user lacks the Alter ACL to add them") from None
     except errors.InvalidPartitionsError:
         pass  # another instance was quicker
+
+
+async def _must_be_visible(admin: Any, names: Collection[str]) -> None:
+    """The right to create a topic is not the right to see it."""
+    for name, access in (await acls.topic_access(admin._client, set(names))).items():
+        if not access.rights and not access.found:
+            raise TopicError(f"topic {name} is hidden: this user has no ACL to read or write it")
 
 
 async def _appear(admin: Any, wanted: dict[str, int]) -> dict[str, int]:

@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 LOOK_EVERY_S = 10.0
 """How soon a topic or an ACL that has come or gone is noticed."""
 READ_EVERY_S = 1.0
+CREATE_EVERY_S = 60.0
+"""An attempt lists all of a cluster's topics, and a refused one is in the brokers' audit log."""
 PATIENCE_S = 20.0
 """For a write or a read: longer than a change of leader, and shorter than a transaction may be."""
 LONGEST_REST_S = 3600.0
@@ -42,7 +44,7 @@ class LeaksTopic:
         self._settings, self._link = settings, link
         self._readable = False
         self._told: str | None = None
-        self._rest_s = self._rest_until = 0.0
+        self._rest_s = self._rest_until = self._create_at = 0.0
 
     async def look(self) -> None:
         """Find out what can be done with the topic, and create it if it is missing."""
@@ -52,7 +54,10 @@ class LeaksTopic:
         access = (await acls.topic_access(self._link, [self.name]))[self.name]
         if Right.Write not in access.rights:
             self._give_up(acls.lack(self.name, Right.Write))
+        elif not access.found and not self.writable and time.monotonic() < self._create_at:
+            pass
         elif not access.found and (fault := await self._create(asked_ms)):
+            self._create_at = time.monotonic() + CREATE_EVERY_S
             self._give_up(fault)
         elif time.monotonic() >= self._rest_until:
             if not self.writable and Right.DescribeConfigs in access.rights:
@@ -98,7 +103,7 @@ class LeaksTopic:
         """Follow it from its start, on a connection that no reading or command waits behind."""
         link = AIOKafkaClient(**client.connection(self._settings))
         async with client.connected(link, self._settings):
-            register = Register(link, self.name)
+            register = Register(link, self.name, ended=False)
             while self._readable:
                 async with asyncio.timeout(None if self.running is None else PATIENCE_S):
                     if not await register.catch_up():
@@ -106,7 +111,7 @@ class LeaksTopic:
                         await self._check_policy()  # a broker makes it wrongly, if left to itself
                         return
                 if self._readable:
-                    self.running = [e for e in register.entries() if e.status == "running"]
+                    self.running = register.entries()
                     self._tell(None)
                 await asyncio.sleep(READ_EVERY_S)
 

@@ -1,5 +1,7 @@
 """The leak register on its topic, and a deployment that cannot use that topic."""
 
+import json
+
 import pytest
 
 from streamd.commands import Dismiss, Repaired
@@ -56,6 +58,7 @@ def test_it_runs_without_the_topic_and_fills_it_when_it_can(apache, tmp_path, ex
         send(("a", 1, 5), ("a", 2, 5), ("b", 1, 5), ("brief", 1, 5), ("brief", 2, 0))
         assert first.says(name)["level"] == "warning"
         assert first.get("/readyz")[0] == 200
+        assert not json.loads(first.get("/api/leaks")[1])["whole_fleet"]
         assert name not in rig.admin(topics.partition_counts), "nor may the broker make it"
         first.kill()
 
@@ -107,3 +110,17 @@ def test_a_topic_that_is_deleted_under_it_holds_nothing_up_for_good(apache, tmp_
         until(lambda: rig.topics.leaks in rig.admin(topics.partition_counts), "the topic")
         until(lambda: listed(rig).keys() == {"a", "b"}, "both entries", 0.5)
         daemon.ready()
+
+
+def test_an_instance_shows_the_leaks_of_anothers_partition(apache, tmp_path):
+    with Rig(apache, tmp_path) as rig:
+        one, other = rig.start(list_what_is_read), rig.start(list_what_is_read)
+        one.holds(1), other.holds(1)
+        rig.send([("far", day(0), 5)], *other.holding())
+        until(lambda: on_page(one) == {"far"}, "the entry", 0.2)
+        rig.send([("far", day(0) + 1, 0)], *other.holding())
+        until(lambda: not on_page(one), "its end", 0.2)
+
+
+def on_page(instance):
+    return {leak["sensor"] for leak in json.loads(instance.get("/api/leaks")[1])["leaks"]}

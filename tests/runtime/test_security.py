@@ -202,9 +202,15 @@ def test_acls_from_before_the_leaks_topic_run_it_with_a_warning(kafka, through, 
         with pytest.raises(topics.TopicError, match=f"{topic}: this user lacks the ACL for Read"):
             rig.call(leaks.read(settings))
 
+        zoned = Settings(kafka=settings.kafka, topics=rig.topics, zones={"z": {"inflows": ["a"]}})
+        with pytest.raises(topics.TopicError, match=f"topic {rig.topics.zones} is hidden"):
+            rig.call(topics.ensure(zoned, topics.NEEDED))
+        assert daemon.metric("streamd_leaks_topic_usable") == 0
+
         rig.call(grant(kafka, own))
         daemon.says("can be used now")
         until(lambda: rig.call(leaks.read(settings)), "the running entry")
+        assert daemon.metric("streamd_leaks_topic_usable") == 1
         assert not any(line["level"] == "error" for line in daemon.log())
 
         rig.call(grant(kafka, [f"--deny-principal User:north --operation Write --topic {topic}"]))

@@ -22,7 +22,8 @@ from streamd.errors import StateError
 from streamd.messages import Rejected
 from streamd.runtime.control import Import, ZoneImport
 
-VERSION = 1
+VERSION = 2
+"""2 only added to 1: leaks and zones. A release that knows only 1 would call those damage."""
 T = TypeVar("T")
 
 

@@ -7,6 +7,7 @@ from aiokafka.admin import NewPartitions
 
 from streamd.kafka.reader import Reader
 from streamd.offline.simulator import HOUR_MS
+from streamd.runtime.state.schema import VERSION
 from tests.runtime.instance import until
 from tests.runtime.rig import BURST_MS, Rig, between, day, network, reading
 
@@ -160,7 +161,7 @@ def test_state_that_cannot_be_trusted_stops_its_partition_untouched(apache, tmp_
             (live, good[live][:-9], "damaged"),
             (a_day, None, "records, but"),
             ("checkpoint", None, "'checkpoint' is missing"),
-            ("progress", msgspec.msgpack.encode((2, {})), "run the newer release"),
+            ("progress", msgspec.msgpack.encode((VERSION + 1, {})), "run the newer release"),
         ]:
             rig.put(rig.topics.state, [(0, key.encode(), value)])
             end = rig.ends(rig.topics.state)[TopicPartition(rig.topics.state, 0)]

@@ -1,4 +1,4 @@
-"""State as format 1 wrote it must open for ever. Never regenerate the fixture: add another."""
+"""State as each format wrote it must open for ever. Never regenerate a fixture: add another."""
 
 import datetime as dt
 from pathlib import Path
@@ -6,15 +6,18 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from streamd.commands import Accept, Acknowledge, Forget, Mute, Unmute, Weather
+from streamd.commands import Accept, Acknowledge, Dismiss, Forget, Mute, Repaired, Unmute, Weather
 from streamd.errors import StateError
 from streamd.messages import Rejected, instant
-from streamd.runtime.control import Import
+from streamd.runtime.control import Import, ZoneImport
 from streamd.runtime.state.log import StoredPartition
 from streamd.runtime.state.schema import (
     Checkpoint,
     Entry,
     Fault,
+    GaveUp,
+    Joined,
+    Listing,
     Notices,
     Progress,
     Silenced,
@@ -55,6 +58,24 @@ FORMAT_1 = StoredPartition(
     waiting={"dma-9": [Waiting(IMPORT, 0), Waiting(Accept(sensor="dma-9"), 140)]},
     engine={"live/a/b": b"the engine's own"},
 )
+ZONE_IMPORT = ZoneImport("upper", [5, 6], sent_ms=1_772_323_200_000)
+LATER_EVENTS = [
+    Repaired(sensor="dma-7", id="abc"),
+    Dismiss(sensor="dma-7", id="def"),
+    Unmute(sensor="n1\x1fpressure"),
+    ZONE_IMPORT,
+    Joined("z", 3, 9, without=["lower"]),
+    GaveUp("upper", 1_772_323_200_000),
+]
+FORMAT_2 = StoredPartition(
+    checkpoint=FORMAT_1.checkpoint,
+    progress=Progress(entries=8, side_inputs={"z/0": 9}, leaks_topic="l", leaks_since_ms=7),
+    journal=[Entry(100, event) for event in LATER_EVENTS],
+    waiting={"upper": [Waiting(ZONE_IMPORT, 0), Waiting(Accept(sensor="upper"), 140, read_ms=9)]},
+    leaks={"dma-7/abc": Listing("dma-7", b"{}", running=False, sent=True)},
+    homes={"upper": {"pump": 0, "n1\x1fpressure": 3}},
+    engine=FORMAT_1.engine,
+)
 
 
 @pytest.fixture
@@ -64,6 +85,11 @@ def records():
 
 def test_format_1_opens(records):
     assert StoredPartition.of(records) == FORMAT_1
+
+
+def test_format_2_opens():
+    records = msgspec.msgpack.decode(FIXTURE.with_name("state-format-2.msgpack").read_bytes())
+    assert StoredPartition.of(records) == FORMAT_2
 
 
 def test_no_record_can_be_missing_or_cut_short_unnoticed(records):

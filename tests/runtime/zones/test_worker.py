@@ -1,5 +1,6 @@
 """Zones whose members are in different partitions. They must say what `streamd replay` says."""
 
+import json
 import random
 import time
 
@@ -110,6 +111,8 @@ def test_a_zone_is_added_primed_and_operated_on_a_running_deployment(broker, tmp
             lambda: rig.messages("alerts", id=burst["id"], resolution="forgotten"), "it"
         )
         assert last["acknowledged"]
+        (status,) = json.loads(daemon.get("/api/zones")[1])["zones"]
+        assert [member["awaited"] for member in status["members"]] == [False] * 7
         rig.assert_no_tracebacks()
 
 
