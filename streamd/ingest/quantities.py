@@ -31,6 +31,9 @@ class Quantities:
         self._settings, self._unused_heads = settings, unused_heads
         self.members = frozenset(m for zone in settings.zones.values() for m in zone.members)
         heads = sorted(member for member in self.members if member != sensor_of(member))
+        with_unit = (name for name, table in settings.meters.items() if "unit" in table)
+        self.flows = self.members.difference(heads).union(with_unit)
+        """The names that the settings vouch for as meters, whatever they sound like."""
         self._with_heads = frozenset(map(sensor_of, heads))
         self._by_short_name = {(tag(sensor_of(m)).sensor, quantity_of(m)): m for m in heads}
         self.zones_use_heads = bool(heads)
@@ -48,7 +51,7 @@ class Quantities:
     def takes_null(self, name: str, alone: bool) -> bool:
         """Whether no value is a missing reading, or else a field that does not apply.
 
-        It is `alone` if nothing else in its row or object has a value either.
+        It is `alone` if nothing that matters in its row or object has a value either.
         """
         is_plain_meter = name == sensor_of(name) and name not in self._with_heads
         return is_plain_meter or (alone and name in self.members)
@@ -63,9 +66,10 @@ class Quantities:
         if field == "pressure" or field == "level":
             return self._head(sensor, field, unit, sensor)
         said = tag(sensor)
-        if unit not in units.HEADS_M and (unit or sensor in self.members):
+        if unit not in units.HEADS_M and (unit or sensor in self.flows):
             return Channel(sensor, unit or (said.unit if field == "value" else None))
         used = [head for head in HEADS if self._is_named(sensor, head, said.is_head or bool(unit))]
+        # A value that is called a flow stays one, unless more than a zone's list speaks against it.
         if field == "flow" and not said.is_sure and not (unit and used):
             return Channel(sensor, unit)
         if said.is_other and not unit:
@@ -85,6 +89,7 @@ class Quantities:
         )
 
     def _head(self, sensor: str, head: Head, unit: str | None, unlisted: str) -> Channel:
+        """It takes the name that a zone lists it by, or else `unlisted`."""
         said, name = tag(sensor), channel(sensor, head)
         if name not in self.members:
             short = said.sensor if said.word in (head, None) else sensor

@@ -37,6 +37,8 @@ _BRACKETS = re.compile(r"(.*)[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]\s*")
 _LAST_TOKEN = re.compile(r"(.+?)(?: in)?[ _,]+([^ _,]+)")
 _WORD = re.compile(r"[^\W\d_A-Z]+|[A-Z][^\W\d_A-Z]+|[A-Z]+(?![a-z])")
 _INSTRUMENT = re.compile(r"[A-Za-z]{1,3}[-_]?\d+[A-Za-z]?")
+_NARROW = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
+"""From full-width brackets."""
 _SEPARATORS = " _-.:/,"
 _LONGEST = 500
 
@@ -67,7 +69,7 @@ class Tag(NamedTuple):
 def tag(name: str) -> Tag:
     if len(name) > _LONGEST:
         return Tag(name)
-    name = " ".join(name.split())  # a heading may have two lines
+    name = " ".join(name.translate(_NARROW).split())  # a heading may have two lines
     bracketed = _BRACKETS.fullmatch(name)
     if split := bracketed or _LAST_TOKEN.fullmatch(name):
         rest, written = split[1].strip(_SEPARATORS), split[2]

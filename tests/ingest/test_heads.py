@@ -130,6 +130,13 @@ def test_a_head_in_an_unknown_unit_is_never_taken_for_metres():
     assert (len(batch), reasons(batch)) == (0, ["bad_unit"] * 2)
 
 
+def test_a_head_that_no_zone_uses_changes_nothing_between_topic_and_file(tmp_path):
+    message = reading("in", flow=None, level=2)
+    for text in json.dumps(message), lines("ts,sensor,flow,level", ",in,,2"):
+        read = load(tmp_path, {"a": text, "b": f"ts,sensor,flow\n{T + 60},in,6"}, zones=ZONES)
+        assert read.rows[:1] == rows(decode(message, zones=ZONES)) == [("in", T * 1000, None)]
+
+
 def test_a_null_alone_is_a_missing_reading():
     nulls = {"flow": None, "pressure": None, "level": None}
     batch = decode(reading("p1", **nulls), reading("a", flow=None, pressure=3), zones=ZONES)
@@ -180,6 +187,13 @@ def test_a_zone_may_list_a_tag_in_full_or_in_short(tmp_path, listed):
     assert found(decode(reading("PT101", pressure=1, unit="bar"), zones=zones)) == expected
 
 
+def test_a_meter_whose_settings_give_its_unit_is_a_meter_whatever_it_is_called(tmp_path):
+    name = "Mill Road Pressure"
+    meters = {name: {"unit": "L/s"}}
+    assert found(decode(reading(name, v=6), input={"flow": "v"}, meters=meters)) == {name: 6}
+    assert found(*load(tmp_path, f"ts,{name}\n{T},6", meters=meters).batches) == {name: 6}
+
+
 def test_a_field_called_flow_is_flow_whatever_a_zone_says_of_the_sensor(tmp_path):
     assert found(decode(reading("p1", flow=6), zones=ZONES)) == {"p1": 6}
     assert found(*load(tmp_path, f"ts,sensor,flow\n{T},p1,6", zones=ZONES).batches) == {"p1": 6}
@@ -216,6 +230,14 @@ TABLES = {
         "p1.csv": lines("ts,value\n,bar", ",3"),
         "T1.csv": lines("ts,value", ",2.5"),
     },
+    "units in titles": {
+        "in.csv": lines("ts,flow", ",6"),
+        "p1.csv": lines("Units: bar\nts,value", ",3"),
+        "T1.csv": lines("Unit,cm\nts,Level", ",250"),
+    },
+    "units twice, and wide brackets": lines(
+        "Time,in,p1 \uff08bar\uff09,T1 (m)\n,-,-,m", ",6,3,2.5"
+    ),
     "json lines": "\n".join(map(json.dumps, OWN)),
     "xlsx": workbook(Data=[["ts", "in", "p1 (bar)", "T1 (m)"], [T, 6, 3, 2.5]]),
 }

@@ -1,7 +1,7 @@
 """Which channel each of a table's values belongs to: a sensor's flow, pressure or level."""
 
 from functools import cache
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -17,11 +17,23 @@ from streamd.jit import Array
 FIELDS: tuple[Field, ...] = get_args(Field)
 IS_HEAD = np.array([unit in units.HEADS_M for unit in UNITS])
 
-_PLACE = np.dtype([
-    ("meter", "i4"), ("unit", "u1"), ("metres", "f8"), ("wanted", "?"), ("is_head", "?"),
-    ("null", "?"), ("lone_null", "?"), ("misfit", "?"),
-])  # fmt: skip
-"""`null` and `lone_null`: whether no value is a reading, beside other values and without any."""
+
+class _Place(NamedTuple):
+    """What becomes of the cells with one sensor, field and unit."""
+
+    meter: int
+    unit: int = 0
+    metres: float = 1.0
+    wanted: bool = False
+    is_head: bool = False
+    matters: bool = False
+    takes_null: bool = False
+    takes_lone_null: bool = False
+    misfit: bool = False
+    """A flow in a unit of length."""
+
+
+_PLACE = np.dtype(list(_Place.__annotations__.items()))
 
 
 class ChannelCells:
@@ -53,8 +65,9 @@ class ChannelCells:
         keep &= places["wanted"]
 
         null = np.isnan(grid["value"]) & ~refused
-        alone = ~(keep & ~null & ~refused).any(axis=1, keepdims=True) | (not self._is_long)
-        keep &= ~null | np.where(alone, places["lone_null"], places["null"])
+        valued = keep & places["matters"] & ~null & ~refused
+        alone = ~valued.any(axis=1, keepdims=True) | (not self._is_long)
+        keep &= ~null | np.where(alone, places["takes_lone_null"], places["takes_null"])
         self.has_heads |= bool((keep & is_head).any())
         grid["meter"] = places["meter"]
         grid["value"] *= places["metres"]
@@ -74,7 +87,7 @@ class ChannelCells:
         no_head = fields.max() <= FIELDS.index("value") and grid["unit"].max() < IS_HEAD.argmax()
         return self._meters_alone and bool(no_head)
 
-    def _place_of(self, key: int) -> tuple[object, ...]:
+    def _place_of(self, key: int) -> _Place:
         intake, quantities = self._intake, self._intake.quantities
         rest, unit = divmod(key, len(UNITS))
         sensor, field = divmod(rest, len(FIELDS))
@@ -82,17 +95,17 @@ class ChannelCells:
         # A column of flow may have rows about other things, which their unit gives away.
         misfit = channel is not None and channel.metres is None and unit > 0
         if channel is None or (misfit and headings.is_foreign_unit(UNITS[unit] or "")):
-            return sensor, 0, 1.0, False, False, False, False, False
-        name, is_head = channel.name, channel.metres is not None
-        return (
-            intake.meter(name),
-            0 if misfit else UNITS.index(channel.unit),
-            channel.metres or 1.0,
-            True,
-            is_head,
-            quantities.takes_null(name, alone=False),
-            quantities.takes_null(name, alone=True),
-            misfit,
+            return _Place(sensor)
+        return _Place(
+            meter=intake.meter(channel.name),
+            unit=0 if misfit else UNITS.index(channel.unit),
+            metres=channel.metres or 1.0,
+            wanted=True,
+            is_head=channel.metres is not None,
+            matters=quantities.matters(channel.name),
+            takes_null=quantities.takes_null(channel.name, alone=False),
+            takes_lone_null=quantities.takes_null(channel.name, alone=True),
+            misfit=misfit,
         )
 
 

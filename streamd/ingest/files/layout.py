@@ -215,7 +215,7 @@ class _Finder:
     def _holds_heads(self, column: Column, long: bool) -> bool:
         text, said = column.heading.text, tag(column.heading.text)
         could_name = len(text) <= self._name_length and "".join(text.split()).isprintable()
-        if text in self._quantities.members or not could_name:
+        if text in self._quantities.flows or not could_name:
             return False
         if roles.holds_heads(column, self._input):
             # Beside a meter's name, `Elevation (m)` is no level.

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
+from streamd import units
 from streamd.channels import channel, quantity_of
 from streamd.config.input import HEADS
 from streamd.errors import InputError
@@ -18,7 +19,7 @@ from streamd.ingest.names import from_csv, meter_name
 from streamd.ingest.quantities import Field
 from streamd.ingest.refusal import Refusal, shown
 from streamd.ingest.tags import tag
-from streamd.ingest.values import is_volume, known_unit
+from streamd.ingest.values import head_unit, is_volume, known_unit
 
 
 class Meaning:
@@ -37,7 +38,7 @@ class Meaning:
         self.guessed = list(map(self._is_guessed, values)) + [False] * len(heads)
         self.fields = [*map(self._field, values), *map(self._head_field, heads)]
         self._title_unit = _title_unit(sample)
-        written = [*map(self._unit, values), *(tag(column.heading.text).unit for column in heads)]
+        written = [*map(self._unit, values), *map(self._head_unit, heads)]
         self.units = list(map(UNITS.index, written))
 
     def notes(self, on_times: list[str], on_values: list[str], has_heads: bool) -> list[str]:
@@ -136,11 +137,27 @@ class Meaning:
             quantity = "volume" if is_total else "flow"
             raise InputError(f"{column} is in no known unit of {quantity}: give it with --unit")
         above = self._title_unit
+        if not above and len(self._layout.columns) == 1 and self._field(column) == "value":
+            return _title_head_unit(self._sample)
         return above if above and is_volume(above) == is_total and not strange else None
+
+    def _head_unit(self, column: Column) -> str | None:
+        said, above = tag(column.heading.text), _title_head_unit(self._sample)
+        fits = said.word != "level" or above in units.LENGTHS_M
+        return said.unit or (above if fits else None)
 
 
 def _title_unit(sample: Sample) -> str | None:
     """The one unit of flow that the rows above the header mention, as in `Units: m3/h`."""
-    title = " ".join(cell for row in sample.titles for cell in row)
-    found = {known_unit(word) for word in re.findall(r"[\w^]+/\w+", title)} - {None}
+    found = {known_unit(word) for word in re.findall(r"[\w^]+/\w+", _title(sample))} - {None}
     return found.pop() if len(found) == 1 else None
+
+
+def _title_head_unit(sample: Sample) -> str | None:
+    """The same for pressure or level. `m` or `bar` could be any word, so it must follow `Unit`."""
+    found = set(map(head_unit, re.findall(r"(?i)\bunits?\W+([\w/]+)", _title(sample))))
+    return found.pop() if len(found) == 1 and found != {"in"} else None
+
+
+def _title(sample: Sample) -> str:
+    return " ".join(cell for row in sample.titles for cell in row)

@@ -219,7 +219,8 @@ def _header(rows: list[Row], above: int, time: int, first: int) -> tuple[list[st
         below = ["" if cell.strip("()[]").lower() in MISSING else cell for cell in rows[start]]
         if _is_unit_row(below):
             units = [f"({cell.strip('()[]')})" if cell else "" for cell in below]
-            header = [f"{name} {_cell(units, i)}".strip() for i, name in enumerate(header)]
+            pairs = ((name, _cell(units, i)) for i, name in enumerate(header))
+            header = [name if unit in name else f"{name} {unit}".strip() for name, unit in pairs]
         elif not _cell(below, time):
             header = _stacked(header, below, time)
         else:

@@ -51,7 +51,8 @@ class HeadColumns:
             meters[:, i] = number[batch.meter]
             values[:, i] = np.where(meters[:, i], values[:, i] * metres[batch.meter], UNSET)
         keep = np.isfinite(values)
-        alone = (~keep.any(axis=1)).tolist()
+        matters = np.array(list(map(quantities.matters, names)), bool)
+        alone = (~(keep & matters[meters]).any(axis=1)).tolist()
         for row, i in np.argwhere(np.isnan(values)).tolist():
             keep[row, i] = quantities.takes_null(names[meters[row, i]], alone[row])
         rows, kinds = np.nonzero(keep)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from streamd import units
 from streamd.channels import quantity_of
 from streamd.config import Settings
-from streamd.ingest.formats.point import ABSENT, HeadValue, Point, Record, received
+from streamd.ingest.formats.point import ABSENT, Point, Record, received
 from streamd.ingest.quantities import Channel, Field, Quantities, field_of
 from streamd.ingest.refusal import Refusal, shown
 from streamd.ingest.timestamps import MINUTE_MS, offsets_ms, skipped_hour, timestamp
@@ -76,7 +76,7 @@ class PointReader:
             if reading and quantities.is_wanted(name):
                 readings.append(reading)
         if nulls := [reading for reading in readings if math.isnan(reading.value)]:
-            alone = len(nulls) == len(readings)
+            alone = not any(quantities.matters(r.channel) for r in readings if r not in nulls)
             unread = [null for null in nulls if not quantities.takes_null(null.channel, alone)]
             readings = [reading for reading in readings if reading not in unread]
         return Outcome(readings if understood else None, refusal, matters)
@@ -99,15 +99,10 @@ class PointReader:
         for head in point.heads:
             is_pressures = head.head == "level" and head_unit(shared) in units.PRESSURES
             unit = None if is_pressures and len(heads) > 1 else shared
-            yield from self._head_value(
-                sensor, head, unit if head.unit in (None, "") else head.unit
-            )
-
-    def _head_value(self, sensor: str, head: HeadValue, unit: object) -> Iterator[_Value]:
-        known = head_unit(unit)
-        channel = self._quantities.channel(sensor, head.head or "value", known)
-        if channel and channel.metres is not None:
-            yield _Value(channel, head.value, None if known else unit)
+            unit = unit if head.unit in (None, "") else head.unit
+            channel = self._quantities.channel(sensor, head.head or "value", head_unit(unit))
+            if channel and channel.metres is not None:
+                yield _Value(channel, head.value, None if head_unit(unit) else unit)
 
     def _reading(
         self,
@@ -123,14 +118,13 @@ class PointReader:
             raise Refusal("bad_timestamp", "the reading has no timestamp")
         ts, local = timestamp(given, self._input.date_order)
         amount = math.nan
-        if is_good(point.quality, self._input.good_quality):
-            amount = (
-                self._head(name, value, unit) * metres
-                if metres
-                else number(value, self._input.decimal)
-            )
-        if unit not in (None, "") and not math.isnan(amount):
-            amount *= conversion(unit, point.is_total, self._meter(name))
+        good = is_good(point.quality, self._input.good_quality)
+        if good and metres:
+            amount = self._head(name, value, unit) * metres
+        elif good:
+            amount = number(value, self._input.decimal)
+            if unit not in (None, "") and not math.isnan(amount):
+                amount *= conversion(unit, point.is_total, self._meter(name))
         fold_ms = 0
         if local:
             zone = self._meter(name).timezone
