@@ -90,7 +90,7 @@ class _Finder:
         self._take(c for c in heads if c.index in self._free)
         if values:
             values = [c for c in values if c not in heads]
-        elif not heads or any(roles.may_hold_values(c, self._input) for c in free):
+        elif not heads or any(map(self._may_hold_values, free)):
             values, totals = self._values(long)
         unclear = self._unclear(heads, long)
         heads = [c for c in heads if c not in unclear]
@@ -242,8 +242,12 @@ class _Finder:
             unclear += [c for c in group if [c] != best]
         return unclear
 
+    def _may_hold_values(self, column: Column) -> bool:
+        is_meter = column.heading.text in self._quantities.flows and column.kind in NUMERIC
+        return is_meter or roles.may_hold_values(column, self._input)
+
     def _values(self, long: bool) -> tuple[list[Column], Column | None]:
-        found = [c for c in self._free.values() if roles.may_hold_values(c, self._input)]
+        found = list(filter(self._may_hold_values, self._free.values()))
         if not found:
             raise InputError(
                 f"none of {listed(self._all)} holds flows or totals: choose one with --column"
@@ -253,7 +257,7 @@ class _Finder:
         meters = [c for c in found if not (c.heading.text and c.heading.is_generic)]
         sums = [c for c in found if c.heading.words and c.heading.words <= headings.SUMMARY]
         if meters and not long and not flows and not totals:
-            found += filter(roles.may_be_a_place, self._free.values())
+            found += [c for c in self._free.values() if roles.may_be_a_place(c) and c not in found]
         if len(found) == 1 or (not long and len(meters) == len(found)):
             return self._take(found), None
         if not long and len(meters) > 1 and len(meters) + len(sums) == len(found):
