@@ -6,7 +6,7 @@ from typing import TypeAlias
 import msgspec
 import numpy as np
 
-from streamd.config.base import DAY
+from streamd.config.base import DAY, HOUR
 from streamd.detect.register.entries import Entries
 from streamd.detect.register.entry import Entry
 from streamd.detect.register.levels import DAYS, Levels
@@ -172,4 +172,6 @@ class Balance:
 
     def _night_after(self, ms: int) -> int:
         """The first day whose quietest hour comes after this time."""
-        return self.index(self.nights.day_at(ms - int(self.nights.shape.argmin()) * 3_600_000) + 1)
+        return self.index(
+            self.nights.day_at(ms - int(self.nights.shape.argmin()) * HOUR * 1000) + 1
+        )

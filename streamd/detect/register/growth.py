@@ -14,8 +14,9 @@ MOST_DAYS, ALL_DAYS = 0.4, 0.15
 """Quantiles of the week: the first must show the growth, and the second half of it."""
 GROWING_DAYS = 30
 """Growth that began this soon after a sudden leak is that leak, growing."""
-BACK_DAYS = 30
-"""Growth this soon after the slow entry was dismissed is that entry again."""
+BACK_DAYS, BACK_SHARE = 30, 0.5
+"""Growth this soon after the slow entry ended is that entry again, if it undoes this share of a
+repair."""
 FADED_SHARE = 0.1
 """An entry is dismissed when the level has room for less than this share of it."""
 SLACK_SHARE = 0.05
@@ -27,18 +28,16 @@ def follow_growth(balance: Balance) -> None:
     if known(balance.week) < FOLLOW_DAYS:
         return
     slow, season, lull = balance.slow, balance.season, balance.lull(balance.swung)
-    flow = balance.unlisted - season
-    if slow:  # a lull in demand takes nothing from it
-        flow = slow.flow + max(flow, min(flow + lull, 0.0))
+    growth = balance.unlisted - season
     if slow is None:
-        _open(balance, flow, season)
-    elif slow.status != "running":
-        return
-    elif flow < balance.least(SMALLEST):
-        why = "It rose and fell with demand" if season > slow.flow / 2 else "It has faded away"
-        balance.entries.dismiss(slow.id, f"{why}, with no repair seen", balance.at)
-    elif flow <= slow.flow or _may_grow(balance, flow - slow.flow):
-        balance.entries.revise(slow.id, flow, balance.at)
+        _open(balance, growth, season)
+    elif slow.status == "running":
+        growth = max(growth, min(growth + lull, 0.0))  # a lull in demand takes nothing from it
+        if slow.flow + growth < balance.least(SMALLEST):
+            why = "It rose and fell with demand" if season > slow.flow / 2 else "It has faded away"
+            balance.entries.dismiss(slow.id, f"{why}, with no repair seen", balance.at)
+        elif growth <= 0 or _may_grow(balance, growth):
+            balance.entries.revise(slow.id, slow.flow + growth, balance.at)
     if balance.slow is None:
         _fade(balance, -balance.unlisted - lull)
 
@@ -54,7 +53,7 @@ def open_growth(balance: Balance, flow: float) -> str | None:
             balance.entries.revise(entry.id, entry.flow + flow, balance.at)
             return entry.id
     for entry in reversed(balance.ended_within(BACK_DAYS, slow=True)):
-        if entry.status == "dismissed" or entry.flow < 2 * flow:
+        if entry.status == "dismissed" or flow > BACK_SHARE * entry.flow:
             balance.entries.reopen(entry.id, flow, started_ms, balance.at)
             return entry.id
     return balance.entries.open(flow, started_ms, balance.at, slow=True, lost_m3=lost_m3)
@@ -63,11 +62,8 @@ def open_growth(balance: Balance, flow: float) -> str | None:
 def _open(balance: Balance, flow: float, season: float) -> None:
     week, least = balance.week, balance.least(LEAST_SHARE, NOISES)
     if flow > least and known(week) >= OPEN_DAYS:
-        normal = balance.expected + season
-        if (
-            quantile(week, MOST_DAYS) - normal > least
-            and quantile(week, ALL_DAYS) - normal > flow / 2
-        ):
+        above = week - balance.expected - season
+        if quantile(above, MOST_DAYS) > least and quantile(above, ALL_DAYS) > flow / 2:
             open_growth(balance, flow)
 
 
@@ -82,9 +78,12 @@ def _may_grow(balance: Balance, by: float) -> bool:
 def _fade(balance: Balance, short: float) -> None:
     """Cut the newest entry down if the level is `short` of what is listed."""
     running = [entry for entry in balance.own if entry.status == "running"]
-    if not running or short <= 0:
+    if not running or short <= NOISES * balance.levels.noise:
         return
-    entry, slack = running[-1], SLACK_SHARE * balance.nights.mean
+    entry, slack = (
+        running[-1],
+        max(SLACK_SHARE * balance.nights.mean, NOISES * balance.levels.noise),
+    )
     if entry.flow - short < FADED_SHARE * entry.flow:
         balance.entries.dismiss(entry.id, "It has faded away, with no repair seen", balance.at)
     elif short > slack:

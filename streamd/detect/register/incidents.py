@@ -36,6 +36,8 @@ def holder(entries: Entries, alert: Alert) -> Entry | None:
     start, end, held = started_ms(alert), round(alert.at.timestamp() * 1000), entries.held()
     if named := [entry for entry in held if entry.incident == alert.id]:
         return named[0]
+    # Pressure tells apart leaks that begin hours apart. Nights make one entry of them.
+    held = [entry for entry in held if not (entry.by_pressure and entry.incident)]
     if near := [entry for entry in held if abs(entry.rose_ms - start) <= SAME_START_MS]:
         return min(near, key=lambda entry: abs(entry.rose_ms - start))
     if _is_gradual(alert, entries):

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from streamd.detect.register.quantiles import known, middle, quantile
+from streamd.config.base import HOUR
+from streamd.detect.register.quantiles import known, median, middle, quantile
 from streamd.jit import Array, kernel
 from streamd.series.calendar import Calendar
 from streamd.series.history import Day
@@ -26,6 +27,8 @@ LEAST_HOURS, LEAST_QUIET_HOURS = 12, 2
 """Hours with readings that a day, and its night, need to count as evidence."""
 SHAPE_DAYS, MEAN_DAYS, PUMP_DAYS = 20, 180, 14
 """Days over which the usual day, mean flow and the signs of a pump are averaged."""
+STOPPED_SHARE = 0.1
+"""A meter whose usual day, less its leaks, stays above this share of mean flow never stops."""
 PUMP_MARGIN = 0.1
 """Share of the day's peak within which a slot counts as fully on, or as off."""
 PUMPED_SHARE = 0.7
@@ -57,8 +60,8 @@ class Nights:
         """A pump is on or off, so a leak beyond it shows in volume alone."""
         return self.pump_share > PUMPED_SHARE
 
-    def add(self, day: Day, muted: Array | None) -> bool:
-        """Take in the next closed day, and say whether it gives evidence."""
+    def add(self, day: Day, muted: Array | None, listed: float) -> bool:
+        """Take in the next closed day, and say whether it gives evidence. `listed` is leakage."""
         ordinal = day.date.toordinal()
         if ordinal <= self.last:
             return False
@@ -70,9 +73,11 @@ class Nights:
         flow, hours = day.local.to_clock(flow), self.hours[-1]
         size = hourly_means(flow, hours)
         # A meter that is not yet fitted reads zero, and so does a district's that is shut or dead.
-        dead = size == 0 and (not self.count or self.shape.min() > PUMP_MARGIN * self.mean)
-        if dead or known(hours) < LEAST_HOURS:
+        never_stops = self.shape.min() - listed > STOPPED_SHARE * self.mean
+        if known(hours) < LEAST_HOURS or (size == 0 and (never_stops or not self.count)):
             return False
+        if not self.count and known(hours) < 24 and known(self.hours[-2]) < LEAST_HOURS:
+            return False  # readings began during it, so it cannot show which hours are quiet
         self.count += 1
         if self.count == 1:
             self.shape[:] = np.where(np.isnan(hours), np.nanmean(hours), hours)
@@ -107,16 +112,20 @@ class Nights:
     def time_of(self, day: int, change: float) -> int:
         """When a change of flow came that is known to hold from this day on.
 
-        It is the hour from which flow was furthest beyond halfway, against a week before.
+        It is the hour from which flow, less that of a week before, was nearest to what it is since.
         """
         end = HOURLY_DAYS - (self.last - day)
         first = max(end - 3, 7)
         if end <= first:
             return self.start_ms(day)
-        rises = (self.hours[first:end] - self.hours[first - 7 : end - 7]).ravel()
-        beyond = np.nan_to_num(np.clip(rises / change, -1, 2) - 0.5)
-        hours_before_end = int(np.cumsum(beyond[::-1]).argmax()) + 1
-        return self.start_ms(day + 1) - hours_before_end * 3_600_000
+        rises = (self.hours[first:] - self.hours[first - 7 : -7]).ravel().astype(np.float64)
+        since = median(rises[(end - 1 - first) * 24 :])
+        backwards = rises[: (end - first) * 24][::-1]
+        changed = np.clip((backwards - since) / change + 0.5, -1.5, 1.5)
+        # Where there is nothing to compare, the likeliest time is noon of the day before.
+        unknown = np.where(np.arange(len(changed)) < 24 + 12, 0.01, -0.01)
+        hours = int(np.where(np.isnan(changed), unknown, changed).cumsum().argmax()) + 1
+        return self.start_ms(day + 1) - hours * HOUR * 1000
 
     def rescale(self, factor: float) -> None:
         for flows in (self.night, self.swing, self.hours, self.shape):

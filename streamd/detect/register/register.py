@@ -43,7 +43,7 @@ class Register:
     def learn_from(self, history: Iterable[Day]) -> None:
         """Take in stored days, oldest first, and list nothing for them."""
         for day in history:
-            self.days.add(day, None)
+            self.days.add(day, None, 0.0)
 
     def close_day(
         self,
@@ -55,7 +55,7 @@ class Register:
         witness: Witness | None = None,
     ) -> None:
         """`muted` marks the slots that are no evidence. `incidents` are the open and recent."""
-        if self.days.add(day, muted):
+        if self.days.add(day, muted, sum(entry.flow for entry in self.entries.held())):
             self.entries.mean_flow = median(self.days.night[-WEEK:] + self.days.swing[-WEEK:])
             if self.days.count >= FIRST_DAYS:
                 self._review(self.balance(at, witness))
@@ -68,6 +68,8 @@ class Register:
             return None
         if entry := incidents.holder(self.entries, alert):
             id: str | None = entry.id
+        elif any(entry.by_operator and entry.incident == alert.id for entry in self.entries):
+            id = None
         elif self.base is None:
             id = incidents.take_at_its_word(self.entries, alert, at)
         else:

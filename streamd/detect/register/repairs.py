@@ -8,7 +8,7 @@ from streamd.detect.register.shifts import BEFORE_FALL, Shift
 
 LEAST_SHARE, ERRORS = 0.05, 1.5
 """The least fall that repairs an entry: in mean flows, and in standard errors."""
-PART_SHARE, PART_ERRORS = 0.07, 2.5
+PART_SHARE, PART_ERRORS = 0.07, 4.0
 """The same for a fall that matches no entry."""
 REST_SHARE = 0.05
 """In mean flows, the least that is listed of what a repair leaves running."""

@@ -13,7 +13,7 @@ LEAST_DAYS, MOST_DAYS = 2, 5
 """Whole days after a change that are compared with those before it. One may be a fire."""
 BEFORE_RISE, BEFORE_FALL = 5, 7
 """Days before it. A rise has fewer, so that slow growth does not pass for a sudden leak."""
-HELD_SHARE = 0.6
+HELD_SHARE = 0.55
 """Share of a change that every day since must show."""
 
 

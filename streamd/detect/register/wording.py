@@ -41,7 +41,7 @@ def _summary(entry: Entry, sensor: str, unit: str) -> str:
         return f"{sensor} is reported repaired of a leak of {flow}: the flow has yet to show it"
     if entry.status == "repaired":
         return f"{sensor} is repaired: flow fell by {flow}, after {lost} were lost in {lasted}"
-    if entry.flow <= entry.mean_flow:
+    if 0 < entry.flow <= entry.mean_flow:
         flow += f" ({entry.flow / entry.mean_flow:.0%} of its flow)"
     if entry.slow:
         return f"{sensor} has a loss that has grown to {flow} in {lasted}: {lost} so far"

@@ -87,6 +87,13 @@ def test_a_dismissed_flow_is_normal_for_good(growing):
     assert not run.register.repaired("unknown", when(200))
 
 
+def test_a_dismissed_entrys_incident_does_not_bring_it_back():
+    run, incident = Run(leak(demand(60), 50, 11.3)), alert(11.3, 18.3, 50, kind="burst")
+    run.until(16, incidents=[incident]).register.dismiss(run.last[0].id, when(16))
+    assert run.until(18).register.adopt(incident, when(18.3)) is None
+    assert run.until().statuses == ["dismissed"]
+
+
 def test_a_reported_repair_is_borne_out():
     run, id = listed(leak(demand(80), 20, 30.5, 60.3))
     assert run.register.repaired(id, when(60.5))

@@ -42,6 +42,13 @@ def test_an_entry_never_ages_out():
     assert run.register.leakage == approx(10, abs=1.5)
 
 
+def test_noise_does_not_wear_an_entry_down():
+    flow = leak(demand(500), 60, 60.5) + np.random.default_rng(0).normal(0, 8, (500, 1))
+    run = Run(flow).until(70)
+    first = run.last[0]
+    assert (run.until().last[0].status, run.last[0].flow) == ("running", approx(first.flow, abs=4))
+
+
 def test_slow_growth_is_one_entry_that_follows_it():
     run = Run(leak(demand(260), 30, 40, 240.5, growing=200)).until(240)
     (entry,) = run.last
@@ -171,6 +178,24 @@ def test_a_building_that_no_longer_stops():
     flow = house(70).value.reshape(70, 1440)
     (entry,) = Run(leak(flow, 0.1, 40.5, 60.5), unit="L/min").until().last
     assert (entry.status, entry.flow) == ("repaired", approx(0.1, rel=0.15))
+
+
+def test_an_empty_building_reads_zero_once_repaired():
+    flow = np.maximum(demand(120) - 60, 0)
+    flow[20:] = 0
+    assert Run(leak(flow, 3, 40.5, 80.5)).until().statuses == ["repaired"]
+
+
+def test_a_first_day_without_its_night_has_no_night_flow():
+    flow = demand(5)
+    flow[0, :10] = np.nan
+    assert Run(flow).until().register.nights()[1] == approx([45] * 4, abs=3)
+
+
+def test_leaks_days_apart_are_each_timed():
+    run = Run(leak(leak(demand(60), 20, 40.5), 30, 44.5)).until()
+    starts = [ms(entry.started_at) for entry in run.last]
+    assert starts == approx([when(40.5), when(44.5)], abs=2 * HOUR_MS)
 
 
 @pytest.mark.parametrize("minutes", [5, 60])
