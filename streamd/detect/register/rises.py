@@ -6,7 +6,7 @@ from streamd.detect.register.levels import DAYS
 from streamd.detect.register.quantiles import known, median
 from streamd.detect.register.shifts import Shift
 
-LASTING_SHARE, HASTY_SHARE = 0.035, 0.09
+LASTING_SHARE, HASTY_SHARE = 0.035, 0.08
 """The least rise, in mean flows: the first, plus the second over the days seen beyond one."""
 ERRORS = 5.5
 """The least rise, in standard errors."""
