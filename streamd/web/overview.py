@@ -46,10 +46,13 @@ def largest_first(leak: Leak) -> tuple[Any, ...]:
     return -m3_per_day(leak), leak.sensor, leak.id
 
 
+def listed_meter(meter: MeterSummary, settings: Settings) -> dict[str, Any]:
+    return msgspec.structs.asdict(meter) | {"member_of": _zone_of(meter.sensor, settings)}
+
+
 def listed(incident: Alert, settings: Settings) -> dict[str, Any]:
     """An incident with the time zone to show its times in, and a zone that its sensor is in."""
-    channels = (channel(incident.sensor, quantity) for quantity in ("flow", "level", "pressure"))
-    zone = next((zone for name in channels for zone in settings.zones_of(name)), None)
+    zone = _zone_of(incident.sensor, settings)
     timezone = settings.for_meter(incident.sensor).timezone
     return msgspec.structs.asdict(incident) | {"timezone": timezone, "member_of": zone}
 
@@ -82,3 +85,8 @@ def totals(
         "zones": len(zones),
         "blind_zones": [zone.sensor for zone in zones if zone.blind],
     }
+
+
+def _zone_of(sensor: str, settings: Settings) -> str | None:
+    channels = (channel(sensor, quantity) for quantity in ("flow", "level", "pressure"))
+    return next((zone for name in channels for zone in settings.zones_of(name)), None)

@@ -115,7 +115,7 @@ class Snapshots:
             sensor_incidents=sensor_incidents,
             zone_statuses=statuses,
             incidents=incidents,
-            zones=zones.views(statuses, incidents, self._settings),
+            zones=zones.views(statuses, meters, incidents, self._settings),
             leaks=sorted(leaks, key=largest_first),
             whole_fleet=fleet is not None,
         )

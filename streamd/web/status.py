@@ -77,7 +77,8 @@ class StatusRoutes:
 
     async def _meters(self, request: web.Request) -> web.Response:
         total, rows = _select(request, (await self._snapshots.get()).meters, attrgetter("sensor"))
-        return _json({"total": total, "meters": rows})
+        listed = [overview.listed_meter(meter, self._settings) for meter in rows]
+        return _json({"total": total, "meters": listed})
 
     async def _meter(self, request: web.Request) -> web.Response:
         detail = await self._source.detail(_name(request, "meter"))

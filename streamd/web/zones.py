@@ -7,11 +7,13 @@ from typing import Any
 import msgspec
 
 from streamd.config import Settings, ZoneSettings
-from streamd.engine.views import MemberStatus, ZoneStatus
+from streamd.engine.views import MemberStatus, MeterSummary, ZoneStatus
 from streamd.messages import Alert, Kind
 from streamd.zones.network import Network
 
 FAULTS = ("silent", "stuck")
+LONGEST_STEP = dt.timedelta(hours=1)
+"""A zone whose newest balance began longer ago than this has closed slots that had none."""
 
 
 class MemberView(MemberStatus, kw_only=True):
@@ -23,14 +25,18 @@ class ZoneView(msgspec.Struct, kw_only=True):
     timezone: str
     through: dt.datetime | None
     blind: bool
-    """A flow or a level is awaited or faulty, so there is no balance to find a leak in."""
+    """A flow or a level is missing, so there is no balance to find a leak in."""
     members: list[MemberView]
 
 
 def views(
-    zones: Iterable[ZoneStatus], incidents: Sequence[Alert], settings: Settings
+    zones: Iterable[ZoneStatus],
+    meters: Iterable[MeterSummary],
+    incidents: Sequence[Alert],
+    settings: Settings,
 ) -> list[ZoneView]:
     """The zones, given the open incidents: the blind first, then those that lack a pressure."""
+    newest = {meter.sensor: meter.at for meter in meters}
     faults = {(a.sensor, zone): a for a in incidents if a.kind in FAULTS for zone in a.zones}
     lone = {a.sensor: a for a in incidents if a.kind in FAULTS and not a.zones}
 
@@ -42,11 +48,14 @@ def views(
 
     def view(zone: ZoneStatus) -> ZoneView:
         members = [member(status, zone.zone) for status in zone.members]
+        # A member may be muted, or stuck on another instance. Only the missing balance shows that.
+        at = newest.get(zone.zone)
+        lapsed = bool(at and zone.through and zone.through - at > LONGEST_STEP)
         return ZoneView(
             sensor=zone.zone,
             timezone=settings.for_meter(zone.zone).timezone,
             through=zone.through,
-            blind=any(_lacking(m) and m.role != "pressure" for m in members),
+            blind=lapsed or any(_lacking(m) and m.role != "pressure" for m in members),
             members=members,
         )
 

@@ -35,10 +35,11 @@ def networks():
     return network.load(SETTINGS.zones)
 
 
-def replayed(on_day=None):
+def replayed(on_day=None, *, zone_only=False):
     """An engine that has seen everything up to NOW, and its messages."""
     engine = Engine(SETTINGS, on_day, networks())
-    batches = readings(DISTRICTS, START, NOW, STEP_S), ZONE.readings(NOW - 30 * DAY_MS, NOW)
+    batches = [] if zone_only else [readings(DISTRICTS, START, NOW, STEP_S)]
+    batches.append(ZONE.readings(NOW - 30 * DAY_MS, NOW))
     return engine, [message for messages in run(engine, batches) for message in messages]
 
 

@@ -14,6 +14,7 @@ from streamd.offline.replay import run
 from streamd.offline.report import stl
 from streamd.offline.report.html import HtmlReport
 from streamd.offline.simulator import HOUR_MS
+from streamd.web import zones
 from tests.web.browser import PIXELS, visit
 from tests.web.leaking import NOW, SECTIONS, SETTINGS, ZONE, elsewhere, networks, replayed
 from tests.web.network import HTML_NAME
@@ -74,7 +75,7 @@ def test_leaks_head_the_page_and_nothing_that_leaks_looks_clear(browser, url):
         expect(page.locator("#leaks")).not_to_contain_text("own partitions")
         expect(page.locator("#totals")).to_contain_text("3 running leaks, losing")
         expect(page).to_have_title(re.compile("3 leaks"))
-        expect(page.locator(".meter.ok", has_text="mended")).to_have_count(1)
+        expect(page.locator(".meter.ok .name")).to_have_text(["mended"])
 
         page.locator("#leaks .name").last.click()
         expect(page.locator("h1 .name")).to_have_text(HTML_NAME)
@@ -162,12 +163,12 @@ def test_a_model_without_coordinates_still_names_the_pipes(browser, source, url)
     ("stuck", "blind"), [(INLET, True), (channel(GAUGES[0], "pressure"), False)]
 )
 def test_a_stuck_flow_blinds_its_zone_and_a_stuck_pressure_is_only_named(browser, stuck, blind):
-    engine, _ = replayed()
+    engine, _ = replayed(zone_only=True)
     later = ZONE.readings(NOW, NOW + 12 * HOUR_MS)
     later.value[np.array(later.names)[later.meter] == stuck] = 50
     list(run(engine, [later]))
     source = EngineSource(engine, SETTINGS.zones, networks())
-    with serving(source, **SECTIONS) as url, visit(browser, f"{url}/#sensor=docks") as page:
+    with serving(source, **SECTIONS) as url, visit(browser, f"{url}/#sensor=unbuilt") as page:
         page.locator(".incident", has_text="Stuck").click()
         expect(page.locator("h1 .name")).to_have_text(ZONE_NAME)
         name = INLET if blind else GAUGES[0]
@@ -175,6 +176,10 @@ def test_a_stuck_flow_blinds_its_zone_and_a_stuck_pressure_is_only_named(browser
         expect(page.locator("#map .lacking")).to_contain_text(name)
         expect(page.locator("#totals")).to_contain_text(f"{1 + blind} blind zone")
         assert re.search(f'streamd_incident_open{{.*"stuck".*"{name}"', get(f"{url}/metrics")[1])
+
+    # The same, were the member and its alert on another instance.
+    (zone,) = zones.views([engine.zone_status(ZONE_NAME)], engine.summaries(), [], SETTINGS)
+    assert zone.blind == blind
 
 
 def test_a_zone_that_has_heard_nothing_says_what_it_waits_for(browser, url):

@@ -64,7 +64,7 @@ class HtmlReport:
         still_open += engine.sensor_incidents()
         self.add(still_open)  # their figures have moved on since their last message
         statuses = map(engine.zone_status, self._settings.zones)
-        held = zones.views(statuses, still_open, self._settings)
+        held = zones.views(statuses, meters, still_open, self._settings)
         for meter in meters:
             self.add(meter.leaks)
             if detail := engine.detail(meter.sensor):
@@ -103,7 +103,10 @@ class HtmlReport:
             "ended": [overview.listed_leak(x, self._settings) for x in ended],
             "incidents": [overview.listed(alert, self._settings) for alert in incidents],
             "zones": held,
-            "meters": [by_name[sensor] for sensor in sorted(ranked[:MOST_LISTED])],
+            "meters": [
+                overview.listed_meter(by_name[sensor], self._settings)
+                for sensor in sorted(ranked[:MOST_LISTED])
+            ],
             "charted": list(rooms),
             "mapped": list(self._networks),
         }

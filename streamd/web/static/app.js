@@ -55,10 +55,15 @@ function mostUrgent({ incidents: { incidents }, leaks: { leaks }, meters, zones,
 async function subjectOf(sensor) {
   if (sensor == null) return { leaks: [], incidents: [] };
   const own = async (name) => (await source.list(name, { sensor }))[name];
-  const [detail, [zone]] = await Promise.all([source.meter(sensor), own("zones")]);
+  const [detail, [zone], [row]] = await Promise.all([
+    source.meter(sensor),
+    own("zones"),
+    own("meters"),
+  ]);
   const leaks = detail?.leaks ?? (await own("leaks"));
   const network = zone || leaks.some(({ where }) => where) ? await source.network(sensor) : null;
-  return { sensor, detail, zone, network, leaks, incidents: detail?.incidents ?? [] };
+  const incidents = detail?.incidents ?? [];
+  return { sensor, detail, zone, network, leaks, incidents, memberOf: row?.member_of };
 }
 
 function showOverview(status, lists, view, query) {

@@ -16,7 +16,8 @@ const darkMode = matchMedia("(prefers-color-scheme: dark)");
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
 
 /** A value with a gap on each side has no line through it, so it needs a dot. */
-function lonePoints(plot, series) {
+function lonePoints(plot, series, allShown) {
+  if (allShown) return null;
   const values = plot.data[series];
   const lone = (i) => values[i] != null && values[i - 1] == null && values[i + 1] == null;
   return [...values.keys()].filter(lone);

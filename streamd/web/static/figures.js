@@ -2,7 +2,7 @@
 
 const MOST_BANNERS = 2; // Of running leaks. The tables have the rest.
 
-function heading({ sensor, detail, zone, leaks }, view, live) {
+function heading({ sensor, detail, zone, leaks, memberOf }, view, live) {
   if (!detail && !zone && !leaks.length) return [];
   const meter = detail?.summary;
   const newest = meter && when(seconds(meter.at), detail.timezone);
@@ -18,14 +18,18 @@ function heading({ sensor, detail, zone, leaks }, view, live) {
       ),
       meter && h("small", `Newest reading ${newest} · ${detail.timezone}`),
     ),
-    meter?.incidents.map((incident) => banner(incident.severity, badge(incident), incident)),
+    memberOf &&
+      h("small", "A member of the zone ", h("a", { href: link({ sensor: memberOf }) }, memberOf)),
+    meter?.incidents.map((incident) =>
+      banner(incident.severity, badge(incident), incident.summary),
+    ),
     leakBanners(leaks, view),
     zoneBanner(zone),
     meter && h("div.tiles", leakageTile(meter), live ? presentTiles(meter) : periodTiles(detail)),
   ];
 }
 
-const banner = (tone, label, { summary, where }) =>
+const banner = (tone, label, summary, where) =>
   h(`p.banner.${tone}`, label, h("span", summary, where && [" · ", place(where)]));
 
 /** The chosen entry, and the running ones or, if they are many, their sum. */
@@ -36,8 +40,10 @@ function leakBanners(leaks, view) {
   const losing = !few && amount(sum(running.map(({ flow }) => flow)), running[0].unit);
   const summary = `${running.length} leaks are losing ${losing} together`;
   return [
-    !few && banner("warning", leakBadge(running[0]), { summary }),
-    ...byImportance(told).map((leak) => banner(leakTone(leak), leakBadge(leak), leak)),
+    !few && banner("warning", leakBadge(running[0]), summary),
+    ...byImportance(told).map((leak) =>
+      banner(leakTone(leak), leakBadge(leak), leak.summary, leak.where),
+    ),
   ];
 }
 
@@ -62,7 +68,7 @@ function presentTiles(meter) {
       percent(meter[`fob_${side}`]),
       "of recent slots",
     ),
-    tile("Night flow", number(meter.night_flow), unit),
+    tile("Minimum night flow", number(meter.night_flow), unit),
   ];
 }
 
@@ -73,7 +79,11 @@ function periodTiles({ reports, incidents, leaks }) {
   return [
     tile("Volume", number(sum(known("volume_m3"))), "m³"),
     tile("Lost to listed leaks", number(sum(real.map(({ lost_m3 }) => lost_m3))), "m³"),
-    tile(`Lost in ${counted(incidents.length, "incident")}`, number(sum(incidents.map(lost))), "m³"),
+    tile(
+      `Lost in ${counted(incidents.length, "incident")}`,
+      number(sum(incidents.map(lost))),
+      "m³",
+    ),
     tile(
       "Inside the band",
       percent(fobs.length ? 1 - sum(fobs) / fobs.length : null),

@@ -5,7 +5,10 @@ const ZOOM_FACTOR = 1.6;
 const MOST_ZOOM = 500; // Times the scale that shows the whole zone.
 const FOCUS_PIPES = 80; // A chosen leak is shown with the area that so many take up on average.
 const LABEL_PX = 14;
+const BASELINE_PX = 11;
 const SYMBOL_PX = 5;
+const PIN_PX = 19.5; // From its point to the middle of its head.
+const PIN_LEAN_DEGREES = 60;
 const SYMBOLS = {
   pressure: "M-4,0a4,4 0 1,0 8,0a4,4 0 1,0 -8,0",
   inflow: "M-6,-5h12l-6,11z",
@@ -133,8 +136,8 @@ class NetworkMap {
     this.#element.classList.toggle("zoomed", scale > 1.01 * this.#scale(this.#whole));
 
     const finds = this.#shown.finds.toReversed(); // The most important is drawn last, on top.
-    const labels = new Labels();
-    const pins = finds.map((find) => this.#pin(find, project, labels));
+    const labels = new Labels(width, height);
+    const pins = finds.map((find, i) => this.#pin(find, finds.slice(i + 1), project, labels));
     for (const { place } of this.#network.sensors) labels.block(...project(place), SYMBOL_PX);
     const names = this.#pipeNames(
       finds.find(({ chosen }) => chosen) ?? finds.at(-1),
@@ -169,60 +172,83 @@ class NetworkMap {
     const name = (pipe) => {
       const points = this.#paths.get(pipe)?.map(project);
       if (!points) return null;
-      const width = LETTER_PX * pipe.length;
+      if (Math.hypot(...extent(points).size) < LETTER_PX * pipe.length) return null;
       const half = points.length >> 1;
-      const [x, y] = extent(points.slice(half - 1, half + 1)).centre;
-      const fits =
-        Math.hypot(...extent(points).size) > width && labels.claim(x + 4, y + 4, width, LABEL_PX);
-      return fits && svg("text", { x: x + 4, y: y + 15 }, pipe);
+      const corner = labels.beside(...extent(points.slice(half - 1, half + 1)).centre, pipe);
+      return corner && svg("text", { x: corner[0], y: corner[1] + BASELINE_PX }, pipe);
     };
     return svg(`g.pipe-names.${find.tone}`, find.where.candidates.map(name));
   }
 
-  #pin({ where, tone, number, href, summary, current, chosen }, project, labels) {
+  /** A pin leans aside for each of those `above` it that stands on the same spot. */
+  #pin({ where, tone, number, href, summary, current, chosen }, above, project, labels) {
     const sensor = this.#network.sensors.find(({ sensor }) => sensor === where.sensor);
     const spot = where.x == null ? sensor?.place : [where.x, where.y];
     if (!spot) return null;
     const [x, y] = project(spot);
-    labels.block(x, y - 19, 10);
+    const same = (other) =>
+      other.pipe === where.pipe && (where.pipe != null || other.sensor === where.sensor);
+    const lean = PIN_LEAN_DEGREES * above.filter((find) => same(find.where)).length;
+    labels.block(x, y - PIN_PX, 10);
     return svg(
       `a.pin.${tone}${current || chosen ? "" : ".past"}`,
-      { href, transform: `translate(${x},${y})` },
+      { href, transform: `translate(${x},${y}) rotate(${lean})` },
       svg("title", summary),
       svg("path", { d: "M0,-2l-7,-11a9.5,9.5 0 1,1 14,0z" }),
-      svg("text", { y: -15.5 }, number),
+      svg("text", { y: 4 - PIN_PX, transform: `rotate(${-lean},0,${-PIN_PX})` }, number),
     );
   }
 
   #sensor({ sensor, role, place }, project, labels) {
     const [x, y] = project(place);
     const lacking = this.#shown.lacking.has(sensor);
-    const fits = labels.claim(x + 8, y - LABEL_PX / 2, LETTER_PX * sensor.length, LABEL_PX);
+    const corner = labels.beside(x, y, sensor);
     return svg(
       lacking ? "g.sensor.lacking" : "g.sensor",
       { transform: `translate(${x},${y})` },
       svg("title", `${sensor}: ${role}${lacking ? ", not heard" : ""}`),
       svg("path", { d: SYMBOLS[role] }),
-      fits && svg("text", { x: 8, y: 4 }, sensor),
+      corner && svg("text", { x: corner[0] - x, y: corner[1] - y + BASELINE_PX }, sensor),
     );
   }
 }
 
 const outline = (paths, project) => paths.map((path) => `M${path.map(project).join("L")}`).join("");
 
-/** The room that labels have taken, so that none is written over another. */
+/** The room on the map, so that no label is written over another, a symbol or the edge. */
 class Labels {
-  #boxes = [];
+  #taken = [];
+  #size;
 
-  block(x, y, radius) {
-    this.#boxes.push([x - radius, y - radius, x + radius, y + radius]);
+  constructor(...size) {
+    this.#size = size;
   }
 
-  claim(x, y, width, height) {
-    const free = this.#boxes.every(
-      ([a, b, c, d]) => x > c || x + width < a || y > d || y + height < b,
+  block(x, y, radius) {
+    this.#taken.push([x - radius, y - radius, x + radius, y + radius]);
+  }
+
+  /** Take room for a text next to a point, and give its top left corner, if there is any. */
+  beside(x, y, text) {
+    const [width, gap] = [LETTER_PX * text.length, SYMBOL_PX + 2];
+    const [right, left, below, above] = [x + gap, x - gap - width, y + gap, y - gap - LABEL_PX];
+    const box = [
+      [right, below - gap],
+      [left, below - gap],
+      [right, above + gap],
+      [left, above],
+      [left, below],
+    ]
+      .map(([a, b]) => [a, b, a + width, b + LABEL_PX])
+      .find((box) => this.#isFree(box));
+    if (box) this.#taken.push(box);
+    return box;
+  }
+
+  #isFree([left, top, right, bottom]) {
+    const inside = left > 0 && top > 0 && right < this.#size[0] && bottom < this.#size[1];
+    return (
+      inside && this.#taken.every(([a, b, c, d]) => left > c || right < a || top > d || bottom < b)
     );
-    if (free) this.#boxes.push([x, y, x + width, y + height]);
-    return free;
   }
 }

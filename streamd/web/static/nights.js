@@ -1,7 +1,7 @@
 // Months of night flow, with the meter's leaks and repairs on it.
 
 const LANE_PX = 20;
-const LETTER_PX = 6.5; // A label's width is guessed, as lanes are shared out before it is drawn.
+const LETTER_PX = 7; // A label's width is guessed, as lanes are shared out before it is drawn.
 const LEAST_NIGHTS = 7;
 
 class NightChart {
@@ -14,7 +14,8 @@ class NightChart {
       new Map(reports.map((report) => [seconds(report.date), report[field]]));
     const kept = nights?.dates.map((date, i) => [seconds(date), nights.flow[i]]);
     const [flows, leakage] = [kept?.length ? new Map(kept) : byDay("night_flow"), byDay("leakage")];
-    patch(byId("night-bar"), h("h2", "Night flow ", h("small", `${unitName(unit)}, by day`)));
+    const measure = kept?.length ? "mean of each day's quietest hours" : "each day's minimum";
+    patch(byId("night-bar"), h("h2", "Night flow ", h("small", `${unitName(unit)}, ${measure}`)));
     byId("night").hidden = !flows.size;
     byId("lanes").hidden = byId("night-keys").hidden = !flows.size || !leaks.length;
     if (!flows.size) return;
@@ -23,9 +24,6 @@ class NightChart {
     const days = Array.from({ length: (last - first) / DAY + 1 }, (_, i) => first + i * DAY);
     const range = [Math.min(first, last - LEAST_NIGHTS * DAY), last];
     const night = days.map((day) => flows.get(day) ?? null);
-    const lessLeaks = days.map((day, i) =>
-      night[i] != null && leakage.get(day) > 0 ? Math.max(night[i] - leakage.get(day), 0) : null,
-    );
     const spans = leaks
       .map((leak) => ({
         leak,
@@ -33,9 +31,15 @@ class NightChart {
         to: leak.ended_at ? dayOf(leak.ended_at) : last,
       }))
       .filter(({ to }) => to >= range[0]);
+    // A repair is seen days late. What was still listed on those days is known to be wrong.
+    const lessLeaks = days.map((day, i) => {
+      const ran = spans.some(({ from, to }) => from <= day && day <= to);
+      const known = ran && night[i] != null && leakage.get(day) > 0;
+      return known ? Math.max(night[i] - leakage.get(day), 0) : null;
+    });
     const repairs = spans.filter(({ leak }) => leak.status === "repaired").map(({ to }) => to);
 
-    const dots = { size: 3, space: 5, fill: () => colour("flow") };
+    const dots = { size: 3, space: 5, filter: lonePoints, fill: () => colour("flow") };
     this.#chart ??= new Chart(byId("night"), {
       height: 220,
       series: [

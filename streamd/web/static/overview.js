@@ -72,7 +72,8 @@ function meterRow(meter, selected, blindZones) {
   const severities = meter.incidents.map(({ severity }) => severity);
   if (meter.leaks.length || blind) severities.push("warning");
   const worst = ["critical", "warning", "info"].find((level) => severities.includes(level));
-  const calm = meter.learned < 1 || meter.muted ? "idle" : "ok";
+  // A zone's member has no leaks of its own, however much of the zone's passes through it.
+  const calm = meter.learned < 1 || meter.muted || meter.member_of ? "idle" : "ok";
   return h(
     `a.meter.light.${worst ?? calm}`,
     { href: link({ sensor: meter.sensor }), "aria-current": meter.sensor === selected },

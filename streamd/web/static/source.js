@@ -15,7 +15,11 @@ function daemonSource() {
   return {
     live: true,
     lists: ["leaks", "incidents", "zones", "meters"],
-    status: () => get("status"),
+    status: () =>
+      get("status").catch((error) => {
+        open = null;
+        throw error;
+      }),
     list: get,
     meter: (sensor) => get("meter", { sensor }),
     async network(sensor) {

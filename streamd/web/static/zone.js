@@ -6,11 +6,14 @@ const ROLES = { inflow: "In", outflow: "Out", tank: "Tanks", pressure: "Pressure
 const lacks = (member) => member.awaited || member.fault != null;
 
 /** Such as "Waiting for in-2 (silent), n31 and 4 more", with those that blind it first. */
-function waitingFor({ members }) {
+function waitingFor({ members, blind }) {
   const names = members.filter(lacks).map(({ sensor, fault, through }) => {
     const why = fault ?? (through ? null : "never heard");
     return why ? `${sensor} (${why})` : sensor;
   });
+  if (blind && !members.some((member) => lacks(member) && member.role !== "pressure")) {
+    names.unshift("a usable reading of each flow and level");
+  }
   const rest = names.splice(NAMED_MEMBERS).length;
   return names.length ? `Waiting for ${names.join(", ")}${rest ? ` and ${rest} more` : ""}` : null;
 }
@@ -30,7 +33,7 @@ function zoneRow(zone, selected) {
 function zoneBanner(zone) {
   if (!zone || !waitingFor(zone)) return null;
   const [tone, word, effect] = zone.blind
-    ? ["warning", "Blind", "Until then, no leak can be seen here."]
+    ? ["warning", "Blind", "Meanwhile, no new leak can be seen here."]
     : ["idle", "Waiting", "Without every pressure, leaks are placed less well."];
   const text = h("span", `${waitingFor(zone)}. ${effect}`);
   return h(`p.banner.${tone}`, h("span.badge", word), text);
