@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from streamd.config import Settings
@@ -25,7 +25,10 @@ Reader = Callable[[Any], Point | None]
 class AnyFormat:
     def __init__(self, settings: Settings, quantities: Quantities) -> None:
         self._input, self._limits = settings.input, settings.limits
+        self._from_object = partial(documents.from_object, paths=self._input)
         self._points = PointReader(settings, quantities)
+        checked = partial(meter_name, max_length=self._limits.name_length)
+        self._name = lru_cache(maxsize=self._limits.meters)(checked)
         self._key_name = lru_cache(maxsize=1)(documents.key_name)  # once for a record's readings
 
     def decode(self, record: Record, origin: str) -> Iterator[Reading | Rejected]:
@@ -40,7 +43,7 @@ class AnyFormat:
         skipped = refused = 0
         last, points = None, self._points
         # Among metrics, most may be about other things. Each JSON object is meant as a reading.
-        strict = reader == self._from_object
+        strict = reader is self._from_object
         for element in elements:
             sensor = point = readings = cause = None
             try:
@@ -107,9 +110,6 @@ class AnyFormat:
             return metrics, lambda element: metric.from_telegraf(element, paths)
         return documents.elements(document, paths.readings, most), self._from_object
 
-    def _from_object(self, element: object) -> Point:
-        return documents.from_object(element, self._input)
-
     def _fits(self, document: Any) -> bool:
         paths = self._input
         first = document[0] if isinstance(document, list) and document else document
@@ -120,6 +120,8 @@ class AnyFormat:
         return bool(paths.ts) and any(find(first, p) is not ABSENT for p in paths.heads.values())
 
     def _sensor(self, point: Point, record: Record) -> str:
+        if type(point.sensor) is str and len(point.sensor) <= self._limits.name_length:
+            return self._name(point.sensor)
         if point.sensor is not None:
             return meter_name(point.sensor, self._limits.name_length)
         if not record.key:

@@ -5,10 +5,13 @@ https://docs.influxdata.com/telegraf/v1/data_formats/output/json/.
 """
 
 import re
+from typing import Any
 
 from streamd.config.input import InputSettings
 from streamd.ingest.formats.point import ABSENT, Point, find, point_of
 from streamd.ingest.refusal import Refusal, shown
+
+_Table = dict[str, Any]
 
 # Possessive quantifiers keep the time linear, whatever the line.
 _KEY = r"(?:[^\\,= ]++|\\.)++"
@@ -39,12 +42,13 @@ def from_line(line: bytes, paths: InputSettings) -> Point | None:
     if not match:
         expected = "neither JSON nor" if paths.format == "auto" else "not"
         raise Refusal("bad_message", f"this is {expected} Influx line protocol")
-    metric = {
-        "name": _unescape(match["name"]),
-        "tags": {_unescape(key): _unescape(text) for key, text in _TAG.findall(match["tags"])},
-        "fields": {_unescape(key): _field(text) for key, text in _FIELD.findall(match["fields"])},
-    }
-    return from_telegraf(metric | {"timestamp": int(match["ts"])} if match["ts"] else metric, paths)
+    name, tags, fields, ts = match.group("name", "tags", "fields", "ts")
+    tags = {_unescape(key): _unescape(text) for key, text in _TAG.findall(tags)}
+    fields = {_unescape(key): _field(text) for key, text in _FIELD.findall(fields)}
+    metric: _Table = {"name": _unescape(name), "tags": tags, "fields": fields}
+    if ts:
+        metric["timestamp"] = int(ts)
+    return _point(metric, tags, fields, paths)
 
 
 def is_telegraf(document: object) -> bool:
@@ -56,7 +60,11 @@ def from_telegraf(metric: object, paths: InputSettings) -> Point | None:
     tags, fields = find(metric, "tags"), find(metric, "fields")
     if not isinstance(metric, dict) or not isinstance(fields, dict):
         raise Refusal("bad_message", f"a Telegraf metric has `fields`; this is {shown(metric)}")
-    named = metric | (tags if isinstance(tags, dict) else {}) | fields
+    return _point(metric, tags if isinstance(tags, dict) else {}, fields, paths)
+
+
+def _point(metric: _Table, tags: _Table, fields: _Table, paths: InputSettings) -> Point | None:
+    named = {**metric, **tags, **fields}
     if "value" in fields and metric.get("name") in list(paths.heads.values()):
         named.setdefault(metric["name"], named.pop("value"))  # as in `pressure,id=a value=45`
     if "id" in named:

@@ -42,6 +42,7 @@ class PointReader:
     def __init__(self, settings: Settings, quantities: Quantities) -> None:
         self._input, self._quantities = settings.input, quantities
         self._meter = lru_cache(maxsize=settings.limits.meters)(settings.for_meter)
+        self._factor = lru_cache(maxsize=settings.limits.meters)(self._conversion)
         self._field, self._skips_heads = field_of(settings.input.flow), not quantities.reads_heads
 
     def flow_alone(self, sensor: str, point: Point, record: Record) -> Reading | None:
@@ -124,7 +125,8 @@ class PointReader:
         elif good:
             amount = number(value, self._input.decimal)
             if unit not in (None, "") and not math.isnan(amount):
-                amount *= conversion(unit, point.is_total, self._meter(name))
+                factor = self._factor if type(unit) is str else self._conversion
+                amount *= factor(name, unit, point.is_total)
         fold_ms = 0
         if local:
             zone = self._meter(name).timezone
@@ -135,6 +137,9 @@ class PointReader:
                 raise skipped_hour(zone)
             ts -= offset_ms
         return Reading(name, ts, fold_ms, amount, point.is_total and not metres)
+
+    def _conversion(self, name: str, unit: object, is_total: bool) -> float:
+        return conversion(unit, is_total, self._meter(name))
 
     def _head(self, name: str, value: object, unknown_unit: object) -> float:
         head = quantity_of(name)
