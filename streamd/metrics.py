@@ -12,6 +12,7 @@ from prometheus_client.core import GaugeMetricFamily
 
 from streamd import __version__, units
 from streamd.config import Settings
+from streamd.config.base import HOUR
 from streamd.engine.views import MeterSummary, ZoneStatus
 from streamd.messages import Alert, Kind, Message, Rejected, Severity, Stream
 
@@ -161,16 +162,23 @@ class Metrics:
             *_gauges("streamd_incident", _INCIDENT, ("sensor", "kind", "id"), incidents),
             GaugeMetricFamily("streamd_running_leaks", "Running leaks.", len(leaks)),
             *_gauges("streamd_leak", _LEAK, ("sensor", "id"), leaks),
-            *_zone_gauges(zones, incidents),
+            *_zone_gauges(zones, by_name, incidents),
         ]
         return prom.generate_latest(self.registry) + prom.generate_latest(_Collected(families))
+
+
+def has_lapsed(zone: ZoneStatus, summary: MeterSummary | None) -> bool:
+    """Whether its newest slots closed with no balance, as when a member is muted or sends nulls."""
+    return bool(summary and zone.through and (zone.through - summary.at).total_seconds() > HOUR)
 
 
 def _once(items: Iterable[Any]) -> list[Any]:
     return list({(item.sensor, item.id): item for item in items}.values())
 
 
-def _zone_gauges(zones: Sequence[ZoneStatus], incidents: list[Alert]) -> list[GaugeMetricFamily]:
+def _zone_gauges(
+    zones: Sequence[ZoneStatus], meters: Mapping[str, MeterSummary], incidents: list[Alert]
+) -> list[GaugeMetricFamily]:
     blind = GaugeMetricFamily(
         "streamd_zone_blind", "1 while a flow or level that it needs is lacking.", labels=["zone"]
     )
@@ -184,7 +192,8 @@ def _zone_gauges(zones: Sequence[ZoneStatus], incidents: list[Alert]) -> list[Ga
     )
     is_blind = {}
     for name, zone in {zone.zone: zone for zone in zones}.items():
-        is_blind[name] = any(m.awaited and m.role != "pressure" for m in zone.members)
+        lacking = any(m.awaited and m.role != "pressure" for m in zone.members)
+        is_blind[name] = lacking or has_lapsed(zone, meters.get(name))
         if zone.through:
             balanced.add_metric([name], zone.through.timestamp())
         for member in zone.members:

@@ -108,6 +108,13 @@ def test_a_zone_is_blind_without_a_flow_or_level_but_not_without_a_pressure(netw
     assert 'streamd_zone_member_awaited{role="pressure",sensor="s",zone="short"} 1.0' in text
 
 
+@pytest.mark.parametrize(("hours", "blind"), [(1, 0), (2, 1)])
+def test_a_zone_is_blind_once_its_slots_close_with_no_balance(network, hours, blind):
+    balance = replace(network[0][0], sensor="fine", at=instant(5000 - hours * 3_600_000))
+    text = scrape(Metrics(Settings()), [balance], zones=ZONES[:1])
+    assert samples(text, "streamd_zone_blind", "zone") == {"fine": blind}
+
+
 def test_a_partition_that_is_given_up_has_no_lag():
     metrics = Metrics(Settings())
     for partition, lag in [(0, 7), (1, 8), (1, None), (2, None)]:
