@@ -35,6 +35,6 @@ class Silent(Detector):
             "silent",
             int(self.own["heard_ms"]),
             0,
-            f"has sent no value for over {silence}: a burst would not be seen",
+            f"has sent no value for over {silence}",
             "is sending values again",
         )

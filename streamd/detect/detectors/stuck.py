@@ -19,7 +19,9 @@ DAILY_DECAY = 0.98
 @part
 def see(own: Record, baseline: Record, slot: SeenSlot) -> int:
     # A count that rises evenly is not stuck, and nor is a building's leak at night.
-    if slot.as_read and not baseline.intermittent:
+    if baseline.intermittent:
+        own.open, own.repeats = False, 0
+    elif slot.as_read:
         if slot.flow != own.flow or slot.flow == 0:
             # A repeat that was reported still widens what is usual, so a pump soon goes quiet.
             limit = MARGIN * own.usual + 1 if own.usual else own.repeats
@@ -40,7 +42,8 @@ def see(own: Record, baseline: Record, slot: SeenSlot) -> int:
 @part
 def _is_odd(own: Record) -> bool:
     """Whether the value has stood longer than is usual, on a meter that is known to move."""
-    return own["least_slots"] > 0 and own["repeats"] > own["usual"] + 0.5 > 0.5
+    known = own["least_slots"] > 0 and own["usual"] > 0
+    return known and own["repeats"] > max(own["usual"], 1) + 0.5
 
 
 class Stuck(Detector):
@@ -71,8 +74,7 @@ class Stuck(Detector):
             "stuck",
             self.calendar.start_ms(start),
             int(own["repeats"]) * settings.step,
-            f"has read exactly {amount(flow, settings.unit)} for {lasted}: the meter may be stuck, "
-            "and a burst would not be seen",
+            f"has read exactly {amount(flow, settings.unit)} for {lasted}: the meter may be stuck",
             f"is moving again after {lasted} at one value",
             observed=flow,
             hides=bool(_is_odd(own)),

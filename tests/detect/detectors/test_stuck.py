@@ -7,7 +7,7 @@ import pytest
 
 from streamd.detect.detectors import stuck
 from tests.detect.watching import kinds, watch
-from tests.simulated import between, cut, district, engine, when
+from tests.simulated import between, cut, district, engine, house, when
 
 
 def test_a_stuck_meter_is_no_leak_when_night_comes():
@@ -47,3 +47,11 @@ def test_three_readings_may_be_the_same_by_chance():
     readings = district(12, step_s=3600)
     readings.value[between(readings, when(10, 11), when(10, 14))] = 650
     assert kinds(engine(step="60m", stuck_after="1h").process(readings)) == []
+
+
+def test_a_building_is_still_watched_after_months():
+    minutes = house(123)
+    readings = minutes.take(np.arange(0, len(minutes), 15))
+    readings.value[:] = minutes.value.reshape(-1, 15).mean(axis=1) + 0.4 * (readings.ts > when(121))
+    meters = engine(step="15m", forecast={"model": "mean_naive"})
+    assert kinds(meters.process(readings))[-1] == ("leak", None)
