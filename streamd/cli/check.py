@@ -2,7 +2,7 @@
 
 import typer
 
-from streamd.admin.check.deployment import findings
+from streamd.admin.check.deployment import verdicts
 from streamd.cli.options import Config, settings_from
 from streamd.cli.terminal import run
 from streamd.config import Settings
@@ -19,7 +19,7 @@ def command(config: Config = None) -> None:
 
 async def _report(settings: Settings) -> bool:
     passed = True
-    async for level, text in findings(settings):
+    async for level, text in verdicts(settings):
         typer.echo(f"{typer.style(f'{level:<8}', fg=COLOURS[level])} {for_terminal(text)}")
         passed &= level != "error"
     return passed

@@ -114,11 +114,8 @@ class Processor:
             offsets = chunk.offsets[chunk.todo[at]]
             for offset, meter in sorted(zip(offsets.tolist(), meters.tolist(), strict=True)):
                 name = chunk.batch.names[meter]
-                if (
-                    name not in self.known
-                    and name not in self._settings.zones
-                    and len(first) < room
-                ):
+                is_new = name not in self.known and name not in self._settings.zones
+                if is_new and len(first) < room:
                     first.setdefault(name, offset)
         chunk.introduced = not first
         return first
@@ -208,7 +205,6 @@ class Processor:
         for zone, own in by_zone.items():
             with faults.of_zone(zone):
                 made += self.engine.join(own)
-        self.silence.recent.update(by_zone.keys() & self._settings.zones.keys())
         return made
 
     def _encoded(self, made: Iterable[Message]) -> list[Output]:

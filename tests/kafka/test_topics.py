@@ -6,7 +6,7 @@ import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import NewPartitions, NewTopic
 
-from streamd.admin.check.deployment import findings
+from streamd.admin.check.deployment import verdicts
 from streamd.config.kafka import Topics
 from streamd.kafka import client, topics
 from tests.brokers import isolated
@@ -33,7 +33,7 @@ def ensure(settings):
 
 def complaints(settings):
     async def collect():
-        return [f"{level}: {text}" async for level, text in findings(settings) if level != "ok"]
+        return [f"{level}: {text}" async for level, text in verdicts(settings) if level != "ok"]
 
     return "\n".join(asyncio.run(collect()))
 

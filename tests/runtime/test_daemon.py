@@ -140,6 +140,7 @@ def test_a_meter_in_two_partitions_is_found_even_across_instances(apache, tmp_pa
     [
         ({"meters": {"dma-*": {"forecast": {"model": "oracle"}}}}, "oracle"),
         ({"kafka": {"create_topics": False}}, "kafka.create_topics is off"),
+        ({"zones": {"z": {"inflows": ["a"], "pressures": ["b"], "network": "no.inp"}}}, "no.inp"),
     ],
 )
 def test_what_only_a_person_can_mend_ends_it_with_the_cause(broker, tmp_path, sections, cause):

@@ -8,6 +8,7 @@ from streamd.commands import Dismiss, Repaired
 from streamd.ingest.batch import Batch
 from streamd.kafka import leaks, topics
 from streamd.offline.simulator import District, Leak, readings
+from tests.brokers import private_kafka
 from tests.runtime.instance import until
 from tests.runtime.quirks import list_what_is_read
 from tests.runtime.rig import STEP_S, Rig, between, both_ways, day, network, rows_of
@@ -97,19 +98,24 @@ def test_a_topic_that_is_deleted_or_renamed_gets_the_running_entries(apache, tmp
 
 
 @pytest.mark.soak
-@both_ways
-def test_a_topic_that_is_deleted_under_it_holds_nothing_up_for_good(apache, tmp_path, exactly_once):
-    sections = {"kafka": {"partitions": 1}, "daemon": {"exactly_once": exactly_once}}
-    with Rig(apache, tmp_path, roles=topics.NEEDED, **sections) as rig:
+@pytest.mark.parametrize("auto_create", ["true", "false"])
+def test_a_topic_that_is_deleted_under_it_holds_nothing_up_for_good(tmp_path, auto_create):
+    sections = {"kafka": {"partitions": 1}, "daemon": {"exactly_once": True}}
+    with (
+        private_kafka({"auto.create.topics.enable": auto_create}) as kafka,
+        Rig(kafka, tmp_path, **sections) as rig,
+    ):
         rig.send([("a", day(0), 5), ("a", day(0) + 1, 5)])
-        daemon = rig.start(list_what_is_read)
+        daemon = rig.start(list_what_is_read, kafka={"create_topics": False})
         rig.drain()
         rig.admin(lambda admin: admin.delete_topics([rig.topics.leaks]))
-        rig.send([("b", day(0), 5)])
+        rig.send([("b", day(0), 5), *network(meters=1, days=3)])
         rig.drain()
-        until(lambda: rig.topics.leaks in rig.admin(topics.partition_counts), "the topic")
+        assert len(rig.output("reports")) == 2
+        rig.call(topics.ensure(rig.settings))
         until(lambda: listed(rig).keys() == {"a", "b"}, "both entries", 0.5)
         daemon.ready()
+        rig.assert_no_tracebacks()
 
 
 def test_an_instance_shows_the_leaks_of_anothers_partition(apache, tmp_path):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from streamd.admin.check.deployment import findings
+from streamd.admin.check.deployment import verdicts
 from streamd.admin.sender import sender_to
 from streamd.commands import Accept
 from streamd.config import Settings
@@ -56,7 +56,7 @@ def through(kafka, folder):
 
 def errors(settings):
     async def collect():
-        return [text async for level, text in findings(settings) if level == "error"]
+        return [text async for level, text in verdicts(settings) if level == "error"]
 
     return asyncio.run(collect())
 

@@ -1,4 +1,4 @@
-"""What would keep a deployment from working, found without changing anything."""
+"""The settings, the connection, the ACLs and the topics, and then what is on those."""
 
 from collections.abc import AsyncIterator, Iterator
 from typing import Any
@@ -31,22 +31,22 @@ RIGHTS: dict[str, Right] = {
 """What the daemon does with each topic."""
 
 
-async def findings(settings: Settings) -> AsyncIterator[Verdict]:
+async def verdicts(settings: Settings) -> AsyncIterator[Verdict]:
     """From the settings outwards, ending early where nothing more can be tried."""
     try:
-        for finding in _settings(settings):
-            yield finding
+        for verdict in _settings(settings):
+            yield verdict
         async with client.admin(settings) as admin:
             brokers = (await admin.describe_cluster())["brokers"]
-            async for finding in _connection(settings, len(brokers)):
-                yield finding
+            async for verdict in _connection(settings, len(brokers)):
+                yield verdict
             rights, denials = await _rights(settings)
             for denial in denials:
                 yield Verdict("error", denial)
             counts = await topics.partition_counts(admin)
             for role, name in topics.named(settings).items():
-                for finding in await _topic(admin, settings, role, counts, rights[name]):
-                    yield finding if role in topics.NEEDED else _bearable(finding)
+                for verdict in await _topic(admin, settings, role, counts, rights[name]):
+                    yield verdict if role in topics.NEEDED else _bearable(verdict)
         readings = settings.topics.readings
         if readings in counts and Right.Read in rights[readings]:
             summary, faults = await sample(settings)
@@ -54,8 +54,8 @@ async def findings(settings: Settings) -> AsyncIterator[Verdict]:
             for fault in faults:
                 yield Verdict("warning", fault)
             if settings.zones:
-                for finding in await zones.findings(settings):
-                    yield finding
+                for verdict in await zones.verdicts(settings):
+                    yield verdict
     except StreamdError as error:
         yield Verdict("error", str(error))
 
@@ -95,10 +95,10 @@ async def _rights(settings: Settings) -> tuple[dict[str, Right], list[str]]:
         return {name: found.rights for name, found in access.items()}, denials
 
 
-def _bearable(finding: Verdict) -> Verdict:
-    if finding.level != "error":
-        return finding
-    return Verdict("warning", f"{finding.text}. The daemon runs, but `streamd leaks` needs it")
+def _bearable(verdict: Verdict) -> Verdict:
+    if verdict.level != "error":
+        return verdict
+    return Verdict("warning", f"{verdict.text}. The daemon runs, but `streamd leaks` needs it")
 
 
 async def _topic(

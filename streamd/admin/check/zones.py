@@ -40,7 +40,7 @@ class Heard:
         self.homes[name] = partition
 
 
-async def findings(settings: Settings) -> list[Verdict]:
+async def verdicts(settings: Settings) -> list[Verdict]:
     committed = {}
     async with client.admin(settings) as admin:
         with suppress(errors.KafkaError):  # a new cluster, or a user that may not see the group

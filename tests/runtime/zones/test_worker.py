@@ -11,10 +11,11 @@ from streamd.commands import Acknowledge, Forget, Mute
 from streamd.ingest.batch import Batch
 from streamd.kafka.writer import partition_of
 from streamd.messages import instant
+from streamd.offline.demo.zone import ZONE_NAME, Zone
 from streamd.offline.simulator import HOUR_MS
 from tests.runtime import quirks
 from tests.runtime.instance import until
-from tests.runtime.rig import Rig, between, both_ways, day
+from tests.runtime.rig import Rig, between, both_ways, day, rows_of
 from tests.runtime.zones.town import LEAK_MS, NESTED, PARTITIONS, ZONES, town
 
 
@@ -26,7 +27,7 @@ class TownRig(Rig):
         return len(self.messages("reports", sensor=zone))
 
 
-@both_ways
+@pytest.mark.parametrize("exactly_once", [False, pytest.param(True, marks=pytest.mark.soak)])
 def test_two_instances_with_kills_and_a_partition_days_behind(apache, tmp_path, exactly_once):
     rows = town(days=23, dale_until=day(21))
     daemon = {"exactly_once": exactly_once, "checkpoint_every": 3}
@@ -114,6 +115,20 @@ def test_a_zone_is_added_primed_and_operated_on_a_running_deployment(broker, tmp
         (status,) = json.loads(daemon.get("/api/zones")[1])["zones"]
         assert [member["awaited"] for member in status["members"]] == [False] * 7
         rig.assert_no_tracebacks()
+
+
+def test_a_zone_with_a_model_names_the_same_pipes_through_a_restart(broker, tmp_path):
+    zone, cut = Zone(day(16)), day(16.3)
+    rows = rows_of(zone.readings(day(0), day(17.1)))
+    with Rig(broker, tmp_path, zones={ZONE_NAME: zone.settings.model_dump()}) as rig:
+        first = rig.start()
+        rig.send(between(rows, stop_ms=cut))
+        until(lambda: rig.messages("alerts", sensor=ZONE_NAME), "the leak", 0.2)
+        first.kill() if broker.apache else first.stop()
+        rig.start()
+        rig.send(between(rows, cut))
+        rig.assert_zones()
+        assert all(alert["where"]["pipe"] for alert in rig.messages("alerts", status="open"))
 
 
 def test_an_action_reaches_a_pressure_sensor_even_before_it_is_heard(broker, tmp_path):
