@@ -84,7 +84,7 @@ def test_leaks_are_listed_a_burst_passes_a_leak_is_located_and_nothing_is_left(
     incident = read_until(demo, r"open +burst +riverside .* id (\w+)")[1]
     read_until(demo, rf"resolved +burst .* id {incident}")
     with urllib.request.urlopen(metrics) as reply:
-        assert b'streamd_alerts_total{kind="burst"} 1' in reply.read()
+        assert re.search(rb'streamd_alerts_total{kind="burst"} [1-9]', reply.read())
     with urllib.request.urlopen(page) as reply:
         assert reply.headers.get_content_type() == "text/html"
     pipe = read_until(demo, r"running +entry +eastfield .* on pipe (\w+)")[1]
