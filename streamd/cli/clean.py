@@ -12,9 +12,10 @@ import typer
 from streamd.channels import quantity_of, sensor_of
 from streamd.cli.files import Inputs, reads_files
 from streamd.cli.options import note
-from streamd.cli.whole_series import read_whole, tracked
+from streamd.cli.whole_series import Whole, read_whole, tracked
 from streamd.errors import ConfigError
 from streamd.forecast import registry
+from streamd.ingest.files import Files
 from streamd.offline.clean import mended
 from streamd.series.gaps import combined
 from streamd.series.gaps.combined import MAX_WEEKS, Method
@@ -49,8 +50,17 @@ def command(
     """Print each meter's series as CSV: one row a slot, with its quality."""
     if not fill and (method, model, weeks) != (Method.COMBINED, GapModel.SEASONAL, MAX_WEEKS):
         raise ConfigError("--method, --model and --weeks say how to fill gaps: add --fill")
-    filler = partial(_filler(model), method=method, weeks=weeks)
-    files = inputs.open(unused_heads=True)
+    filler = partial(_filler(model), method=method, weeks=weeks) if fill else None
+    whole, meters = cleaned(inputs.open(unused_heads=True), pressures, filler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # A name must survive any locale.
+    mended.write_csv(meters, sys.stdout, mended.head_columns(whole.series, whole.settings))
+
+
+def cleaned(
+    files: Files, pressures: bool = False, filler: mended.Filler | None = None
+) -> tuple[Whole, Iterator[tuple[str, Series]]]:
+    """The series as they were read, and each in turn with its gaps filled, given a `filler`."""
     channels = set(files.channels if pressures else mended.of_interest(files))
     if left_out := len(files.channels) - len(channels):
         note(f"{left_out:,} series of pressure or level left out: --pressures prints them")
@@ -60,7 +70,7 @@ def command(
         for name, series in whole.series.items():
             settings = whole.settings.for_meter(name)
             is_flow = quantity_of(name) == "flow"
-            if fill and is_flow:
+            if filler and is_flow:
                 # Under `hold`, silence is zero flow: its shape is known.
                 totalizer = name in whole.totalizers and not settings.hold
                 series = mended.mend(series, filler, totalizer=totalizer)
@@ -71,9 +81,7 @@ def command(
             note(f"{sensor_of(name)} ({unit}): {counts}")
             yield name, series
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # A name must survive any locale.
-    mended.write_csv(meters(), sys.stdout, mended.head_columns(whole.series, whole.settings))
+    return whole, meters()
 
 
 def _filler(model: GapModel) -> mended.Filler:

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -71,11 +71,16 @@ class Inputs:
         str | None, _file("--encoding", "NAME", "A legacy code page, such as cp1250.")
     ] = None
 
-    def open(self, flags: dict[str, Any] | None = None, unused_heads: bool = False) -> Files:
+    def open(
+        self,
+        flags: dict[str, Any] | None = None,
+        unused_heads: bool = False,
+        names: Mapping[Path, str] | None = None,
+    ) -> Files:
         """Understand the files, and say how on standard error.
 
-        `flags` are the command's own, by dotted setting, as for `settings_from`. With
-        `unused_heads`, the readings include pressures and levels that no zone uses.
+        `flags` are the command's own, by dotted setting, as for `settings_from`. The rest is as
+        for `open_files`.
         """
         shared = {
             "defaults.timezone": self.timezone,
@@ -95,7 +100,7 @@ class Inputs:
         }
         settings = settings_from(self.config, shared | (flags or {}))
         with _bar("Reading") as show:
-            files = open_files(self.paths, settings, show, unused_heads)
+            files = open_files(self.paths, settings, show, unused_heads, names)
         for line in files.notes:
             note(line)
         return files

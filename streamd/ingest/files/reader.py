@@ -4,7 +4,8 @@ import shutil
 import tempfile
 import weakref
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -109,11 +110,13 @@ def open_files(
     settings: Settings,
     progress: Callable[[float], None] | None = None,
     unused_heads: bool = False,
+    names: Mapping[Path, str] | None = None,
 ) -> Files:
     """Read files through once, into a temporary folder that lasts as long as the result.
 
     Whatever is ambiguous raises InputError here, before any reading is handed on. A pressure or
-    level that no zone uses is left out, unless `unused_heads`.
+    level that no zone uses is left out, unless `unused_heads`. `names` are what the user is to
+    know some of the files by, in place of their paths.
     """
     scratch = Path(tempfile.mkdtemp(prefix="streamd-"))
     paths = sorted(set(map(Path, paths)))  # the order given must not show in the result
@@ -126,7 +129,10 @@ def open_files(
     try:
         intake = Intake(settings, Spool(scratch), advance)
         for path in paths:
-            _read(texts_of(path, settings.files, scratch), intake)
+            texts = texts_of(path, settings.files, scratch)
+            if names and path in names:
+                texts = [replace(text, name=names[path]) for text in texts]
+            _read(texts, intake)
             done += 1
         files = Files(intake, unused_heads)
     except BaseException as error:
