@@ -8,8 +8,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from streamd.config.base import Section
+from streamd.config.security import TlsSettings, web_address
 
 _ADDRESS = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+)(:(?P<port>\d{1,5}))?")
+_EXTENSION = re.compile(r"[a-zA-Z]+=[ -~]+")
+"""RFC 7628, section 3.1."""
 _TOPIC_LENGTH = 249
 _TOPIC = re.compile(rf"[a-zA-Z0-9._-]{{1,{_TOPIC_LENGTH}}}")
 
@@ -22,6 +25,13 @@ def _brokers(text: str) -> str:
             # The text is not repeated: a URL may have a password in it.
             raise ValueError("give host:port, separated by commas, with no scheme or user")
     return ",".join(addresses)
+
+
+def _extensions(text: str) -> str:
+    pairs = [pair.strip() for pair in text.split(",") if pair.strip()]
+    if not all(map(_EXTENSION.fullmatch, pairs)):
+        raise ValueError("give key=value, separated by commas, with only letters in a key")
+    return ",".join(pairs)
 
 
 def _topic(name: str) -> str:
@@ -41,8 +51,35 @@ def _beside(state: str, role: str, taken: list[str]) -> str:
     return next(n for n in chain([name], numbered) if n not in taken and len(n) <= _TOPIC_LENGTH)
 
 
-class KafkaSettings(Section):
-    """The connection to the brokers."""
+def _registries(text: str) -> str:
+    return ",".join(web_address(url).rstrip("/") for url in text.split(",")) if text else ""
+
+
+class RegistrySettings(TlsSettings):
+    """A Schema Registry, for readings in Avro or JSON Schema. It needs the `registry` extra."""
+
+    url: Annotated[str, AfterValidator(_registries)] = ""
+    """Its address, or several separated by commas. Empty for none."""
+    username: str | None = None
+    """The user or API key to log in with, by HTTP Basic."""
+    password: SecretStr | None = None
+    """The password or API secret. Set it in the environment, or use the file below."""
+    password_file: Path | None = None
+    """File that holds the password."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not self.url and (given := self.given()):
+            raise ValueError(f"{given[0]} has no effect unless url is set")
+        if "http://" in self.url and (given := self.given("tls_")):
+            raise ValueError(f"{given[0]} has no effect unless url begins https://")
+        if bool(self.username) != bool(self.given("password")):
+            raise ValueError("a login needs username, and password or password_file")
+        return self
+
+
+class _Cluster(Section):
+    """Apart from the rest of [kafka] only so that these come first in the example file."""
 
     brokers: Annotated[str, AfterValidator(_brokers)] = "127.0.0.1:9092"
     """Bootstrap servers, as host:port, separated by commas."""
@@ -54,42 +91,52 @@ class KafkaSettings(Section):
     """Partitions of the readings topic, if streamd creates it: the most instances that can work."""
     replication: Annotated[int, Field(ge=1, le=32)] | None = None
     """Replicas of the topics that streamd creates. Unset: 3, or every broker if there are fewer."""
+    compression: Literal["snappy", "gzip", "none"] = "snappy"
+    """The codec of checkpoints: snappy, gzip or none. gzip delays alerts while one is written."""
     tls: bool = False
     """Encrypt the connection, and verify the brokers' certificates and host names."""
-    tls_ca_file: Path | None = None
-    """PEM file of the authorities that sign the brokers' certificates. Unset: the system's."""
-    tls_cert_file: Path | None = None
-    """PEM file of the client certificate, for brokers that ask for one."""
-    tls_key_file: Path | None = None
-    """PEM file of the client certificate's key. Unset, the key is in `tls_cert_file`."""
-    tls_key_password: SecretStr | None = None
-    """Password of an encrypted key. Set it in the environment, or use the file below."""
-    tls_key_password_file: Path | None = None
-    """File that holds the key's password."""
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
-    """Log in by PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512. Without `tls`, PLAIN shows the password."""
+
+
+class KafkaSettings(TlsSettings, _Cluster):
+    """The connection to the brokers."""
+
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] | None = None
+    """Log in by PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER. Without `tls`, the first shows
+    the password and the last the token."""
     sasl_username: str | None = None
-    """The user to log in as."""
+    """The user to log in as, or the OAuth client's id."""
     sasl_password: SecretStr | None = None
-    """The user's password. Set it in the environment, or use the file below."""
+    """The user's password or the client's secret. Set it in the environment, or use the file."""
     sasl_password_file: Path | None = None
-    """File that holds the user's password."""
+    """File that holds the password."""
+    oauth_token_url: Annotated[str, AfterValidator(web_address)] | None = None
+    """For OAUTHBEARER: the token endpoint, which is asked with the client's id and secret."""
+    oauth_scope: str | None = None
+    """The scope to ask it for."""
+    oauth_token_file: Path | None = None
+    """In place of an endpoint, a file with a token that another program keeps fresh."""
+    oauth_extensions: Annotated[str, AfterValidator(_extensions)] = ""
+    """SASL extensions to send with the token, as key=value, separated by commas."""
+    registry: RegistrySettings = RegistrySettings()
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         """Half-set security must not quietly give an open connection."""
-        given = [name for name, value in self if value]
-        for prefix, switch in (("tls_", "tls"), ("sasl_", "sasl_mechanism")):
-            for name in given:
-                if name.startswith(prefix) and switch not in given:
-                    raise ValueError(f"{name} has no effect unless {switch} is set")
-        for secret in ("tls_key_password", "sasl_password"):
-            if secret in given and f"{secret}_file" in given:
-                raise ValueError(f"set {secret} or {secret}_file, not both")
-        if self.tls_key_file and not self.tls_cert_file:
-            raise ValueError("tls_key_file needs tls_cert_file")
-        password = self.sasl_password or self.sasl_password_file
-        if self.sasl_mechanism and not (self.sasl_username and password):
+        oauth = self.sasl_mechanism == "OAUTHBEARER"
+        for prefix, is_on, switch in (
+            ("tls_", self.tls, "tls is set"),
+            ("sasl_", self.sasl_mechanism, "sasl_mechanism is set"),
+            ("oauth_", oauth, "sasl_mechanism is OAUTHBEARER"),
+        ):
+            if not is_on and (given := self.given(prefix)):
+                raise ValueError(f"{given[0]} has no effect unless {switch}")
+        if oauth and len(self.given("oauth_token_")) != 1:
+            raise ValueError("OAUTHBEARER needs either oauth_token_url or oauth_token_file")
+        password = self.given("sasl_password")
+        if self.oauth_token_file:
+            if unused := self.given("sasl_username") + password + self.given("oauth_scope"):
+                raise ValueError(f"{unused[0]} has no effect with oauth_token_file")
+        elif self.sasl_mechanism and not (self.sasl_username and password):
             raise ValueError(
                 "sasl_mechanism needs sasl_username, and sasl_password or sasl_password_file"
             )

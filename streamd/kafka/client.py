@@ -5,7 +5,6 @@ import socket
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 from aiokafka import errors
@@ -15,7 +14,8 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 from streamd.config import Settings
 from streamd.config.kafka import KafkaSettings
-from streamd.errors import ConfigError, StreamdError
+from streamd.errors import StreamdError
+from streamd.kafka import oauth, security
 
 CONNECT_TIMEOUT_MS = 10_000
 """Long enough for a distant broker, short enough for someone waiting at a terminal."""
@@ -98,10 +98,14 @@ def describe(error: BaseException) -> str:
 
 def _cause(error: BaseException, kafka: KafkaSettings) -> str:
     match error:
+        case oauth.NoToken():
+            return error.args[0]
         case socket.gaierror():
             return "the host name is unknown"
         case ssl.SSLCertVerificationError():
-            return f"its certificate is not trusted ({error.verify_message}); see kafka.tls_ca_file"
+            return security.distrust(error, "kafka")
+        case errors.SaslAuthenticationFailed() if kafka.sasl_mechanism == "OAUTHBEARER":
+            return f"it refused the token ({error.args[0]}); its log says why"
         case errors.AuthenticationFailedError() | errors.SaslAuthenticationFailed():
             return f"it refused the password of user {kafka.sasl_username!r}"
         case errors.UnsupportedSaslMechanismError():
@@ -135,53 +139,12 @@ def _security(kafka: KafkaSettings) -> dict[str, Any]:
     protocol = "SSL" if kafka.tls else "PLAINTEXT"
     options: dict[str, Any] = {"security_protocol": protocol}
     if kafka.tls:
-        options["ssl_context"] = _tls(kafka)
+        options["ssl_context"] = security.tls_context(kafka, "kafka")
     if kafka.sasl_mechanism:
-        options |= {
-            "security_protocol": f"SASL_{protocol}",
-            "sasl_mechanism": kafka.sasl_mechanism,
-            "sasl_plain_username": kafka.sasl_username,
-            "sasl_plain_password": _secret(kafka, "sasl_password"),
-        }
+        options |= {"security_protocol": f"SASL_{protocol}", "sasl_mechanism": kafka.sasl_mechanism}
+    if kafka.sasl_mechanism == "OAUTHBEARER":
+        options["sasl_oauth_token_provider"] = oauth.tokens(kafka)
+    elif kafka.sasl_mechanism:
+        options["sasl_plain_username"] = kafka.sasl_username
+        options["sasl_plain_password"] = security.secret(kafka, "kafka", "sasl_password")
     return options
-
-
-def _tls(kafka: KafkaSettings) -> ssl.SSLContext:
-    for name in ("tls_ca_file", "tls_cert_file", "tls_key_file"):
-        if file := getattr(kafka, name):
-            _read(name, file)  # OpenSSL would not say which file it missed
-    try:
-        context = ssl.create_default_context(cafile=kafka.tls_ca_file)
-    except ssl.SSLError:
-        raise ConfigError(f"kafka.tls_ca_file: no PEM certificate in {kafka.tls_ca_file}") from None
-    if kafka.tls_cert_file:
-        # With no password at all, OpenSSL would prompt for one at the terminal.
-        password = _secret(kafka, "tls_key_password")
-        try:
-            context.load_cert_chain(kafka.tls_cert_file, kafka.tls_key_file, password)
-        except ssl.SSLError:
-            raise ConfigError(
-                "kafka.tls_cert_file: cannot load the client certificate. It and tls_key_file "
-                "must be a matching pair in PEM, and an encrypted key needs its tls_key_password"
-            ) from None
-    return context
-
-
-def _secret(kafka: KafkaSettings, name: str) -> str:
-    if file := getattr(kafka, f"{name}_file"):
-        try:
-            secret = _read(f"{name}_file", file).decode().rstrip("\r\n")
-        except UnicodeDecodeError:
-            raise ConfigError(f"kafka.{name}_file: {file} is not UTF-8 text") from None
-        if not secret:
-            raise ConfigError(f"kafka.{name}_file: {file} is empty")
-        return secret
-    value = getattr(kafka, name)
-    return value.get_secret_value() if value else ""
-
-
-def _read(name: str, file: Path) -> bytes:
-    try:
-        return file.read_bytes()
-    except OSError as error:
-        raise ConfigError(f"kafka.{name}: cannot read {file}: {error.strerror}") from None

@@ -8,6 +8,8 @@ from streamd.kafka import client, topics
 from tests.brokers import isolated
 
 LOGIN = {"sasl_mechanism": "PLAIN", "sasl_username": "streamd"}
+OAUTH = {"sasl_mechanism": "OAUTHBEARER"}
+REGISTRY = {"url": "http://127.0.0.1:8081"}
 
 
 @pytest.mark.parametrize(
@@ -20,6 +22,16 @@ LOGIN = {"sasl_mechanism": "PLAIN", "sasl_username": "streamd"}
         ({"kafka": {"tls": True, "tls_key_file": "key.pem"}}, "needs tls_cert_file"),
         ({"kafka": {"brokers": "ssl://me:hunter2@host:9092"}}, "kafka.brokers: give host:port"),
         ({"kafka": {"brokers": "host:99999"}}, "kafka.brokers"),
+        ({"kafka": OAUTH}, "either oauth_token_url or oauth_token_file"),
+        ({"kafka": OAUTH | {"oauth_token_url": "https://127.0.0.1"}}, "needs sasl_username"),
+        ({"kafka": OAUTH | {"oauth_token_file": "t", "sasl_password": "hunter2"}}, "no effect"),
+        ({"kafka": OAUTH | {"oauth_extensions": "hunter2"}}, "give key=value"),
+        ({"kafka": {"oauth_scope": "kafka"}}, "unless sasl_mechanism is OAUTHBEARER"),
+        ({"kafka": {"registry": {"url": "https://me:hunter2@127.0.0.1"}}}, "no user or password"),
+        ({"kafka": {"registry": {"url": "127.0.0.1:8081"}}}, "registry.url: give an http"),
+        ({"kafka": {"registry": {"password": "hunter2"}}}, "unless url is set"),
+        ({"kafka": {"registry": REGISTRY | {"username": "me"}}}, "a login needs"),
+        ({"kafka": {"registry": REGISTRY | {"tls_ca_file": "ca.pem"}}}, "begins https://"),
         ({"topics": {"alerts": "my alerts"}}, "not a topic name"),
         ({"topics": {"rejected": "streamd.readings"}}, "readings and rejected are both"),
     ],

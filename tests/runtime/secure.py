@@ -9,6 +9,7 @@ from aiokafka.protocol.admin import CreateAclsRequest
 
 from scripts.broker import Kafka
 from tests.brokers import require_apache
+from tests.kafka.issuer import SCOPE
 from tests.tools import require
 
 PASSWORD = "correct-horse-7"
@@ -20,9 +21,15 @@ LISTENERS = {
     "MUTUAL": "SSL",
     "LOGIN": "SASL_SSL",
     "CLEAR": "SASL_PLAINTEXT",
+    "OAUTH": "SASL_SSL",
+    "LAX": "SSL",
 }
 _SCRAM = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
 _PLAIN = "org.apache.kafka.common.security.plain.PlainLoginModule required"
+_OAUTH = (
+    "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+    f'unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="{SCOPE}";'
+)
 # The protocol's numbers for the words of kafka-acls.sh.
 RESOURCES = {"topic": 2, "group": 3, "transactional-id": 5}
 OPERATIONS = {"Read": 3, "Write": 4, "Create": 5, "DescribeConfigs": 10}
@@ -32,7 +39,10 @@ NEW_KEY = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -days 2"
 
 
 def make_certificates(folder):
-    """An authority, a broker and a client that it has signed, and a stranger that it has not."""
+    """An authority, a broker and a client that it has signed, and a stranger that it has not.
+
+    The authority `lax` has no key usage, and has signed a broker too.
+    """
 
     def openssl(arguments):
         subprocess.run(["openssl", *arguments.split()], cwd=folder, check=True, capture_output=True)
@@ -41,12 +51,16 @@ def make_certificates(folder):
         openssl(f"req -x509 {NEW_KEY} -subj /CN={name} -keyout {name}.key -out {name}.pem {extras}")
 
     signed = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE"
+    address = "-addext subjectAltName=IP:127.0.0.1"
     issue("ca", "-nodes -addext keyUsage=critical,keyCertSign")
     issue("stranger", "-nodes")
-    issue("broker", f"-nodes {signed} -addext subjectAltName=IP:127.0.0.1")
+    issue("broker", f"-nodes {signed} {address}")
     issue("client", f"-passout pass:{KEY_PASSWORD} {signed}")
-    both = (folder / "broker.key").read_text() + (folder / "broker.pem").read_text()
-    (folder / "keystore.pem").write_text(both)
+    issue("lax", "-nodes")
+    issue("lax-broker", f"-nodes {signed.replace(' ca.', ' lax.')} {address}")
+    for prefix in ("", "lax-"):
+        both = ((folder / f"{prefix}broker.{part}").read_text() for part in ("key", "pem"))
+        (folder / f"{prefix}keystore.pem").write_text("".join(both))
     (folder / "password").write_text(f"{PASSWORD}\n")
 
 
@@ -71,6 +85,10 @@ def secure_kafka(folder, closed_port):
         "listener.name.login.scram-sha-512.sasl.jaas.config": _SCRAM,
         "listener.name.clear.sasl.enabled.mechanisms": "SCRAM-SHA-512",
         "listener.name.clear.scram-sha-512.sasl.jaas.config": _SCRAM,
+        "listener.name.oauth.sasl.enabled.mechanisms": "OAUTHBEARER",
+        "listener.name.oauth.oauthbearer.sasl.jaas.config": _OAUTH,
+        "listener.name.oauth.oauthbearer.connections.max.reauth.ms": 3_600_000,
+        "listener.name.lax.ssl.keystore.location": folder / "lax-keystore.pem",
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:ANONYMOUS;User:admin;User:CN=client",
     }

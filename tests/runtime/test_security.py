@@ -17,6 +17,7 @@ from streamd.kafka.client import BrokerUnavailable
 from streamd.kafka.follow import follow, oldest_first
 from streamd.offline.simulator import District
 from tests.brokers import isolated
+from tests.kafka.issuer import SECRET, Issuer, token
 from tests.runtime.instance import PATIENCE_S, Instance, until
 from tests.runtime.quirks import list_what_is_read
 from tests.runtime.rig import STEP_S, Rig, between, day, network
@@ -26,6 +27,7 @@ MANUAL = Path(__file__).parents[2] / "docs" / "security.md"
 TLS = {"tls": True, "tls_ca_file": "ca.pem"}
 CERTIFICATE = TLS | {"tls_cert_file": "client.pem", "tls_key_file": "client.key"}
 STRANGER = TLS | {"tls_cert_file": "stranger.pem", "tls_key_file": "stranger.key"}
+LAX = TLS | {"tls_ca_file": "lax.pem"}
 WRONG = "not-the-password"
 
 
@@ -77,6 +79,7 @@ async def send_and_read(settings):
         ("LOGIN", TLS | login("SCRAM-SHA-256")),
         ("LOGIN", TLS | login("SCRAM-SHA-512", password=PASSWORD)),
         ("CLEAR", login("SCRAM-SHA-512")),
+        ("LAX", LAX | {"tls_strict": False}),
     ],
 )
 def test_each_kind_of_security_carries_readings(through, listener, security):
@@ -101,6 +104,8 @@ def test_each_kind_of_security_carries_readings(through, listener, security):
         ("LOGIN", TLS | login("PLAIN", password=WRONG), "refused the password of user 'admin'"),
         ("LOGIN", TLS | login("SCRAM-SHA-256", password=WRONG), "refused the password"),
         ("CLEAR", login("SCRAM-SHA-256"), "does not offer SCRAM-SHA-256"),
+        ("LAX", LAX | {"tls_strict": True}, "key usage extension); reissue it, or set kafka.tls_s"),
+        ("LAX", TLS | {"tls_strict": False}, "certificate is not trusted"),
         ("ASTRAY", {}, "advertised.listeners: connection refused"),
     ],
 )
@@ -115,6 +120,48 @@ def test_the_brokers_host_name_is_verified(kafka, folder):
     security = {"tls": True, "tls_ca_file": folder / "ca.pem"}
     (error,) = errors(isolated(f"localhost:{kafka.ports['TLS']}", kafka=security))
     assert "Hostname mismatch" in error
+
+
+@pytest.fixture
+def issuer(kafka, folder):
+    with Issuer(folder) as running:
+        yield running
+
+
+def test_a_token_from_a_file_logs_in(through, folder):
+    (folder / "token").write_text(token("admin"))
+    security = {"sasl_mechanism": "OAUTHBEARER", "oauth_token_file": "token"}
+    settings = through("OAUTH", TLS | security | {"oauth_extensions": "logicalCluster=lkc-1"})
+    assert asyncio.run(send_and_read(settings)) == [b"a"]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"sasl_password": WRONG}, "client 'admin' got HTTP 401: invalid_client"),
+        ({"oauth_scope": "mail"}, 'refused the token ({"status":"insufficient_scope"'),
+    ],
+)
+def test_check_says_why_there_is_no_good_token(through, issuer, caplog, change, cause):
+    caplog.set_level("INFO")
+    (error,) = errors(through("OAUTH", TLS | issuer.login(**change)))
+    assert cause in error
+    assert not any(secret in error + caplog.text for secret in (SECRET, WRONG, token("")[:12]))
+
+
+@pytest.mark.soak
+def test_it_goes_on_as_its_tokens_expire(kafka, through, issuer, tmp_path):
+    issuer.life_s = 2  # and the broker hangs up on a connection that is older than its token
+    security = through("OAUTH", TLS | issuer.login()).kafka
+    with Rig(kafka, tmp_path, daemon={"exactly_once": True, "session_timeout": 6}) as rig:
+        daemon = rig.start(kafka=security.model_dump(exclude_unset=True, exclude={"group"})).ready()
+        asked = len(issuer.asked)
+        with rig.feeding(network(meters=2, days=6), per_second=200):
+            until(lambda: len(issuer.asked) > asked + 2, "tokens to be renewed")
+        rig.drain()
+        rig.assert_outputs()
+        rig.assert_no_tracebacks()
+        assert len(daemon.log("recovered")) == 2
 
 
 def test_a_user_with_no_acls_is_told_each_one(through):
