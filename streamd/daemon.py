@@ -19,6 +19,7 @@ from streamd.engine.views import MeterDetail, MeterSummary, ZoneStatus
 from streamd.kafka import client, topics
 from streamd.kafka.group import Group
 from streamd.kafka.reader import Reader
+from streamd.kafka.registry.client import Registry
 from streamd.messages import Alert, Leak
 from streamd.metrics import Metrics
 from streamd.runtime import control, memory
@@ -26,6 +27,7 @@ from streamd.runtime.engine_executor import EngineExecutor
 from streamd.runtime.leaks_topic import LeaksTopic
 from streamd.runtime.partition import Partition
 from streamd.runtime.partition_session import Instance
+from streamd.runtime.readiness import Readiness
 from streamd.web import server
 from streamd.zones import network
 from streamd.zones.network import Network
@@ -70,17 +72,20 @@ class Daemon:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._metrics = settings, Metrics(settings)
         self._networks = network.load(settings.zones)
+        self._registry = Registry(settings)
         self._executor = EngineExecutor()
         self._stopping = asyncio.Event()
-        self._problem: str | None = "starting"
+        self._problem: str | None = "starting: looking for its topics"
+        self._readiness = Readiness(settings, self._waiting_for)
         self._instance: Instance | None = None
         self._held: dict[int, Partition] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._metrics.leaks_topic_usable.set_function(lambda: self.fleet_leaks() is not None)
 
     def ready(self) -> str | None:
-        if self._stopping.is_set():
-            return "stopping"
+        return "stopping" if self._stopping.is_set() else self._readiness.reason()
+
+    def _waiting_for(self) -> str | None:
         if problem := self._problem or (self._instance and self._instance.reader.trouble):
             return problem
         problems = ((number, held.problem) for number, held in sorted(self._held.items()))
@@ -126,6 +131,7 @@ class Daemon:
         http = await server.start(self._settings, self._metrics, self)
         log.info("started", extra={"version": __version__, "http": http.url})
         serving = asyncio.create_task(self._serve())
+        explaining = asyncio.create_task(self._readiness.run())
         stopped = asyncio.create_task(self._stopping.wait())
         try:
             await asyncio.wait([serving, stopped], return_when=asyncio.FIRST_COMPLETED)
@@ -134,6 +140,7 @@ class Daemon:
             await self._let_finish()
         finally:
             serving.cancel()
+            explaining.cancel()
             await asyncio.wait([serving])
             await http.stop()
             self._executor.close()
@@ -182,6 +189,7 @@ class Daemon:
             self._metrics,
             group,
             reader,
+            self._registry,
             leaks_topic,
             self._executor,
             self._stopping,

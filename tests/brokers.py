@@ -1,5 +1,6 @@
 """A pytest plugin: Apache Kafka where Java and Maven exist, or else the embedded broker."""
 
+import asyncio
 import json
 import os
 import socket
@@ -11,6 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 from scripts.broker import HOST, Kafka, missing_tools
+from streamd.admin.check.deployment import verdicts
 from streamd.config import Settings
 from streamd.config.settings import merge
 from streamd.kafka.topics import ROLES
@@ -73,6 +75,15 @@ def isolated(address, **sections):
         "http": {"port": 0},
     }
     return Settings(**merge(own, sections))
+
+
+def checked(settings, *levels):
+    """The lines of `streamd check` that have these levels."""
+
+    async def collect():
+        return "\n".join([text async for level, text in verdicts(settings) if level in levels])
+
+    return asyncio.run(collect())
 
 
 def environment(settings):

@@ -1,7 +1,7 @@
 """What a fetch brings: its committed records, as objects or packed."""
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -10,6 +10,7 @@ from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from aiokafka.record.memory_records import MemoryRecords
 
 from streamd.ingest.packed import Body, Packed
+from streamd.kafka.registry.schemas import Schema
 
 T = TypeVar("T")
 
@@ -34,6 +35,8 @@ class Fetched:
     """In place of `records`, if that was asked for and could be done."""
     lost: str = ""
     """If these offsets cannot be read, why not."""
+    schemas: Mapping[int, Schema] = field(default_factory=dict)
+    """Those of its framed records, once a registry has been asked."""
 
     def cut(self, stop: int) -> None:
         """Leave out all from this offset on."""

@@ -7,6 +7,8 @@ damaged batch or say which offsets retention took.
 
 import asyncio
 import logging
+import math
+import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from typing import Any, TypeVar
@@ -25,6 +27,9 @@ FETCH_BYTES = 2 << 20
 RETRY_S = 0.25
 CORRUPT_TRIES = 3
 """Damage that comes back this often is on the broker's disk, not on the wire."""
+STARVED_S = 15
+"""A quota is measured over 11 s by default, so one that holds a fetch for longer may for good."""
+QUOTA_TOLD_EVERY_S = 600
 _EARLIEST, _LATEST = -2, -1
 _NOT_A_BROKER = -1
 
@@ -41,6 +46,7 @@ class Reader:
         self.client = client
         self.trouble: str | None = None
         """Why a request is being tried again, while one is."""
+        self._quota_told_at = -math.inf
 
     async def starts(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
         """The oldest offset that each partition still has."""
@@ -96,15 +102,18 @@ class Reader:
         return fetched
 
     async def _persist(self, request: Callable[..., Awaitable[T]], *arguments: Any) -> T:
+        failed = False
         while True:
             try:
                 answer = await request(*arguments)
             except errors.KafkaError as error:
                 if not error.retriable:
                     raise
-                if not self.trouble:
-                    log.warning("waiting for the brokers", extra={"cause": str(error)})
-                self.trouble = f"waiting for the brokers: {error}"
+                if failed:  # once is routine: a leader has moved, or a login's time has run out
+                    if not self.trouble:
+                        log.warning("waiting for the brokers", extra={"cause": str(error)})
+                    self.trouble = f"waiting for the brokers: {error}"
+                failed = True
                 await asyncio.gather(self.client.force_metadata_update(), asyncio.sleep(RETRY_S))
             else:
                 self.trouble = None
@@ -141,17 +150,37 @@ class Reader:
     async def _fetch(
         self, partition: TopicPartition, offset: int, wait_s: float, size: int, packed: bool
     ) -> Fetched:
-        request = FetchRequest(
-            max_wait_time=round(wait_s * 1000),
-            min_bytes=1,
-            max_bytes=size,
-            isolation_level=1,
-            topics=[(partition.topic, [(partition.partition, offset, size)])],
-        )
-        response = await self.client.send(await self._leader(partition), request)
+        began = time.monotonic()
+        while True:
+            request = FetchRequest(
+                max_wait_time=round(wait_s * 1000),
+                min_bytes=1,
+                max_bytes=size,
+                isolation_level=1,
+                topics=[(partition.topic, [(partition.partition, offset, size)])],
+            )
+            response = await self.client.send(await self._leader(partition), request)
+            if code := getattr(response, "error_code", 0):
+                raise errors.for_code(code)(place(partition))
+            if response.topics:
+                break
+            await self._wait_out_quota(partition, response.throttle_time_ms / 1000, began)
+            # All of a fetch must fit in what is left of the quota, which others are using too.
+            size = max(size // 4, 1)
         ((_, (answer,)),) = response.topics
         _, code, _, end, *_, data = answer
         if code:
             raise errors.for_code(code)(f"{place(partition)}@{offset}")
         aborted = answer[-3 if response.API_VERSION >= 11 else -2]
         return unpack(data or b"", aborted or [], offset, end, packed)
+
+    async def _wait_out_quota(self, partition: TopicPartition, wait_s: float, began: float) -> None:
+        """A fetch that would exceed it is answered with no topics, and a time to wait (KIP-219)."""
+        now = time.monotonic()
+        held = f"the brokers' consumer_byte_rate or request quota holds back {place(partition)}"
+        if now - self._quota_told_at >= QUOTA_TOLD_EVERY_S:
+            self._quota_told_at = now
+            log.warning(held, extra={"seconds": wait_s})
+        if now + wait_s - began > STARVED_S:
+            self.trouble = f"{held}: 10 s of the quota must be more than the largest batch"
+        await asyncio.sleep(max(wait_s, RETRY_S))

@@ -1,6 +1,7 @@
 """The topics: what each must be like, and creating those that are missing."""
 
 import asyncio
+import logging
 from collections.abc import Collection
 from typing import Any
 
@@ -13,6 +14,8 @@ from streamd.config.base import DAY, HOUR
 from streamd.errors import StreamdError
 from streamd.kafka import acls, client
 from streamd.messages import STREAMS
+
+log = logging.getLogger(__name__)
 
 NEEDED = ("readings", *STREAMS, "control", "state", "weather", "zones")
 """The roles of the topics that the daemon cannot do without, if its settings use them."""
@@ -33,6 +36,8 @@ CONFIGS = {
     "leaks": {"cleanup.policy": "compact", "segment.ms": str(DAY * 1000)},
     "zones": {"cleanup.policy": "delete"},
 }
+ESSENTIAL = ("cleanup.policy",)
+"""Managed brokers refuse some of the other settings, and streamd can do without those."""
 ONE_PARTITION = ("control", "weather", "leaks")
 """Every instance reads all of these, and must see them in one order."""
 
@@ -51,7 +56,8 @@ async def ensure(settings: Settings, roles: Collection[str] = ROLES) -> dict[str
     async with client.admin(settings) as admin:
         found = await partition_counts(admin)
         if missing := {role: name for role, name in names.items() if name not in found}:
-            await create(admin, settings, missing, found)
+            for warning in await create(admin, settings, missing, found):
+                log.warning(warning)
             await _must_be_visible(admin, missing.values())
             found = await _appear(admin, dict.fromkeys(missing.values(), 1))
         if "state" in names:
@@ -129,37 +135,58 @@ async def create(
     found: dict[str, int],
     *,
     rehearse: bool = False,
-) -> None:
-    """Create topics, given by role. A rehearsal raises the same errors, and creates nothing."""
+) -> list[str]:
+    """Create topics, given by role, and return any warnings. A rehearsal creates nothing."""
     kafka = settings.kafka
     if not kafka.create_topics:
         raise TopicError(
             "kafka.create_topics is off, and these are missing or hidden by ACLs: "
             + ", ".join(dict.fromkeys(missing.values()))
         )
-    replicas = kafka.replication or min(REPLICAS, len((await admin.describe_cluster())["brokers"]))
+    replicas = await replication(admin, settings)
     partitions = found.get(settings.topics.readings, kafka.partitions)
-    new = {
-        name: NewTopic(
-            name,
-            1 if role in ONE_PARTITION else partitions,
-            replicas,
-            topic_configs=CONFIGS.get(role),
-        )
-        for role, name in missing.items()
-    }
-    response = await admin.create_topics(list(new.values()), validate_only=rehearse)
-    refusals = []
+
+    def new(role: str, config: dict[str, str]) -> NewTopic:
+        count = 1 if role in ONE_PARTITION else partitions
+        return NewTopic(missing[role], count, replicas, topic_configs=config)
+
+    roles = {name: role for role, name in missing.items()}
+    wanted = [new(role, CONFIGS.get(role, {})) for role in roles.values()]
+    refused, warnings = await _refusals(admin, wanted, rehearse), []
+    for name, cause in list(refused.items()):
+        config = CONFIGS.get(roles[name], {})
+        if spare := [key for key in config if key not in ESSENTIAL]:
+            bare = new(roles[name], {key: config[key] for key in config if key in ESSENTIAL})
+            if again := await _refusals(admin, [bare], rehearse):
+                refused |= again
+            else:
+                del refused[name]
+                warnings.append(f"{cause}; it takes the brokers' own {' and '.join(spare)} instead")
+    if refused:
+        raise TopicError("\n".join(refused.values()))
+    return warnings
+
+
+async def replication(admin: Any, settings: Settings) -> int:
+    """Of the topics that streamd creates."""
+    brokers = (await admin.describe_cluster())["brokers"]
+    return settings.kafka.replication or min(REPLICAS, len(brokers))
+
+
+async def _refusals(admin: Any, new: list[NewTopic], rehearse: bool) -> dict[str, str]:
+    response = await admin.create_topics(new, validate_only=rehearse)
+    configs, refusals = {topic.name: topic.topic_configs for topic in new}, {}
     for name, code, *message in response.topic_errors:
-        error = errors.for_code(code)
+        error, cause = errors.for_code(code), "".join(filter(None, message))
         if error is errors.TopicAuthorizationFailedError:
-            refusals.append(f"topic {name} is missing or hidden, and ACLs forbid creating it")
+            refusals[name] = f"topic {name} is missing or hidden, and ACLs forbid creating it"
         elif error.retriable or error is errors.RequestTimedOutError:
             raise error(name)
         elif code and error is not errors.TopicAlreadyExistsError:
-            refusals.append(f"cannot create topic {name}: {''.join(filter(None, message))}")
-    if refusals:
-        raise TopicError("\n".join(refusals))
+            given = ", ".join(map("=".join, configs[name].items()))
+            what = f"{name} with {given}" if given else name
+            refusals[name] = f"cannot create topic {what}: {cause or error.__name__}"
+    return refusals
 
 
 async def _grow(admin: Any, settings: Settings, present: int, needed: int) -> None:

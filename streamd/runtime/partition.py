@@ -11,6 +11,7 @@ from aiokafka import errors
 from streamd.engine import Engine
 from streamd.errors import StateError, StreamdError
 from streamd.kafka import client, topics
+from streamd.kafka.writer import Expired
 from streamd.runtime import faults, memory
 from streamd.runtime.leaks_topic import LeaksRefused
 from streamd.runtime.partition_session import Instance, PartitionSession
@@ -33,7 +34,9 @@ class Partition:
 
     def __init__(self, instance: Instance, number: int) -> None:
         self._instance, self._number = instance, number
-        self._problem: str | None = "recovering"
+        self._failure: str | None = None
+        self._session: PartitionSession | None = None
+        self._renewing = False
         self._running: tuple[PartitionSession, Engine] | None = None
         self._suspects = range(0)
         self.zones: list[str] = []
@@ -43,14 +46,17 @@ class Partition:
     @property
     def problem(self) -> str | None:
         """Why readings are not being processed, if they are not."""
-        if not self._running:
-            return self._problem
-        session, _ = self._running
-        return "waiting for the brokers" if session.idle_s > STALLED_S else session.reader.trouble
+        session = self._session
+        if session and self._running:
+            stalled = "waiting for the brokers to take a write or to answer"
+            return session.trouble or (stalled if session.idle_s > STALLED_S else None)
+        recovering = f"recovering: {session.trouble or session.step}" if session else None
+        return "; ".join(filter(None, [self._failure, recovering])) or "recovering"
 
     @property
     def running(self) -> bool:
-        return self._running is not None
+        """It has a last checkpoint to make, if the daemon stops."""
+        return self._running is not None or self._renewing
 
     async def ask(self, question: Callable[[Engine], T]) -> T | None:
         """Look at the engine between two turns of work. None if there is none just now."""
@@ -66,12 +72,19 @@ class Partition:
 
     async def _keep_running(self) -> None:
         retry_s = FIRST_RETRY_S
-        while not self._instance.stopping.is_set():
+        while self._renewing or not self._instance.stopping.is_set():
             started = time.monotonic()
             try:
                 await self._run()
             except Exception as error:
-                self._report(error)
+                # Taking a new id and going on would fence whoever may have taken over meanwhile,
+                # and then write stale state. Only a recovery is safe.
+                self._renewing = isinstance(error, Expired) and not self._renewing
+                if self._renewing:
+                    text = "the brokers have expired an idle producer id; renewing it"
+                    log.info(text, extra={"partition": self._number})
+                else:
+                    self._report(error)
                 if _is_dealt_with(error) or time.monotonic() - started > STEADY_S:
                     retry_s = FIRST_RETRY_S
             else:
@@ -86,6 +99,7 @@ class Partition:
         if self._number >= len(await instance.reader.partitions(instance.settings.topics.state)):
             await topics.ensure(instance.settings, topics.NEEDED)
         async with PartitionSession(instance, self._number) as session:
+            self._session = session
             try:
                 recovered = await recover(session, self._suspects)
                 engine, seconds = recovered.processor.engine, time.monotonic() - started
@@ -99,6 +113,7 @@ class Partition:
                 )
                 worker = Worker(session, recovered)
                 self._running, self.zones = (session, engine), worker.zones.names()
+                self._failure, self._renewing = None, False
                 await worker.run()
                 memory.abandon(engine)
             except faults.EngineFailed as failure:
@@ -110,7 +125,7 @@ class Partition:
                     await session.publisher.mark()
                 raise
             finally:
-                self._running, self._problem = None, "recovering"
+                self._running = self._session = None
                 instance.metrics.set_lag(self._number, None)
 
     def _report(self, error: Exception) -> None:
@@ -127,11 +142,11 @@ class Partition:
                 cause = str(error)
             case _:
                 cause = f"unexpected {type(error).__name__}"
-        self._problem = cause
+        self._failure = cause
         log.error(cause, extra={"partition": self._number}, exc_info=not expected)
 
 
 def _is_dealt_with(error: Exception) -> bool:
     """What caused it has been set aside, so the next attempt will get further."""
     blamed = isinstance(error, faults.EngineFailed) and error.sensor is not None
-    return blamed or isinstance(error, EventFailed | LeaksRefused)
+    return blamed or isinstance(error, EventFailed | LeaksRefused | Expired)

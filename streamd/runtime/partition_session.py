@@ -12,8 +12,10 @@ from aiokafka import AIOKafkaClient, TopicPartition
 
 from streamd.config import Settings
 from streamd.kafka import client
+from streamd.kafka.fetched import Fetched
 from streamd.kafka.group import Group
 from streamd.kafka.reader import Reader
+from streamd.kafka.registry.client import Registry, RegistryUnavailable
 from streamd.metrics import Metrics
 from streamd.runtime.engine_executor import EngineExecutor
 from streamd.runtime.leaks_topic import LeaksTopic
@@ -24,6 +26,9 @@ from streamd.zones.network import Network
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+
+FIRST_RETRY_S, LAST_RETRY_S = 0.5, 8
+"""Between requests to a registry that is away."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Instance:
     group: Group
     reader: Reader
     """For requests that are answered at once."""
+    registry: Registry
     leaks_topic: LeaksTopic
     executor: EngineExecutor
     stopping: asyncio.Event
@@ -58,7 +64,10 @@ class PartitionSession:
             settings, number, self.state, instance.group, instance.metrics, instance.leaks_topic
         )
         self.side_inputs = SideInputs(settings, number, instance.reader)
+        self.step = "connecting"
+        """How far its recovery has got."""
         self.engine_lock = threading.Lock()
+        self._registry_trouble: str | None = None
         self._computing = 0
         self._computed_at = time.monotonic()
 
@@ -72,7 +81,29 @@ class PartitionSession:
         """Connect, and fence the last owner."""
         await self.reader.client.bootstrap()
         await self.publisher.open()
+        self.step = "waiting for the transaction coordinator"
         await self.state.open()
+
+    @property
+    def trouble(self) -> str | None:
+        """What it is waiting for that should have answered."""
+        return self.reader.trouble or self._registry_trouble
+
+    async def with_schemas(self, fetched: Fetched) -> Fetched:
+        """Add any that its records need, waiting for as long as the registry is away."""
+        retry_s = FIRST_RETRY_S
+        while True:
+            try:
+                fetched.schemas = await self.instance.registry.schemas_of(fetched)
+            except RegistryUnavailable as error:
+                if (trouble := f"readings wait: {error}") != self._registry_trouble:
+                    self.say(logging.WARNING, trouble)
+                self._registry_trouble = trouble
+                await asyncio.sleep(retry_s)
+                retry_s = min(2 * retry_s, LAST_RETRY_S)
+            else:
+                self._registry_trouble = None
+                return fetched
 
     async def compute(self, function: Callable[..., T], *arguments: Any, now: bool = False) -> T:
         """Run something that uses the engine, off the event loop.

@@ -17,6 +17,7 @@ from streamd.ingest.decoder import Decoder, offsets_of
 from streamd.jit import Array
 from streamd.kafka.fetched import Fetched
 from streamd.kafka.reader import place
+from streamd.kafka.registry import frames
 from streamd.messages import Message, Rejected
 from streamd.runtime import faults
 from streamd.runtime.backlog import Backlog, Queued, Slice, Unusable
@@ -83,8 +84,9 @@ class Processor:
 
     def receive(self, fetched: Fetched, now_ms: int) -> None:
         """Decode a fetch, and queue it."""
-        packed = fetched.packed
-        if packed and (batch := self._decoder.decode_packed(packed, self._place)):
+        packed, schemas = fetched.packed, fetched.schemas
+        most_bytes = self._settings.limits.message_bytes
+        if packed and not schemas and (batch := self._decoder.decode_packed(packed, self._place)):
             self._queue(batch, packed.places["offset"].copy(), fetched.stop, now_ms)
             return
         first, stop = 0, -1
@@ -92,7 +94,7 @@ class Processor:
             some = slice(first, first := first + CHUNK_RECORDS)
             records = packed.records(some) if packed else fetched.records[some]
             stop = records[-1].offset + 1 if len(records) == CHUNK_RECORDS else fetched.stop
-            batch = self._decoder.decode(records, self._place)
+            batch = frames.decode(self._decoder, records, self._place, schemas, most_bytes)
             self._queue(batch, offsets_of(records)[batch.record], stop, now_ms)
         if fetched.lost:
             notice = Unusable(fetched.start, 0, lost(self._place, fetched))

@@ -79,7 +79,10 @@ class Worker:
     async def _fetch(self, offset: int, delay_s: float) -> Fetched:
         await asyncio.sleep(delay_s)
         session = self._session
-        return await session.reader.fetch(session.input, offset, wait_s=FETCH_WAIT_S, packed=True)
+        fetched = await session.reader.fetch(
+            session.input, offset, wait_s=FETCH_WAIT_S, packed=True
+        )
+        return await session.with_schemas(fetched)
 
     async def _receive(self) -> None:
         """Queue the next readings, then any commands that were given before they were sent."""
@@ -176,7 +179,7 @@ class Worker:
         return True
 
     async def _sweep(self) -> None:
-        listening = self._at_end and not self._backlog.chunks and not self._session.reader.trouble
+        listening = self._at_end and not self._backlog.chunks and not self._session.trouble
         if listening and self._settled and time.monotonic() - self._swept_at >= SWEEP_EVERY_S:
             self._swept_at = time.monotonic()
             silent = await self._compute(self.processor.silent)

@@ -5,15 +5,16 @@ from typing import Any
 
 from aiokafka import AIOKafkaClient
 
-from streamd.admin.check import zones
+from streamd.admin.check import brokers, zones
 from streamd.admin.check.readings import sample
 from streamd.admin.check.verdict import Verdict
 from streamd.config import Settings
 from streamd.config.base import DAY
 from streamd.errors import StreamdError
 from streamd.forecast import registry
-from streamd.kafka import acls, client, topics
+from streamd.kafka import acls, client, health, topics
 from streamd.kafka.acls import Right
+from streamd.kafka.registry.client import Registry
 from streamd.messages import STREAMS
 from streamd.zones import network
 
@@ -37,16 +38,27 @@ async def verdicts(settings: Settings) -> AsyncIterator[Verdict]:
         for verdict in _settings(settings):
             yield verdict
         async with client.admin(settings) as admin:
-            brokers = (await admin.describe_cluster())["brokers"]
-            async for verdict in _connection(settings, len(brokers)):
+            up = (await admin.describe_cluster())["brokers"]
+            async for verdict in _connection(settings, len(up)):
                 yield verdict
+            if lacking := await health.missing_features(admin):
+                raise StreamdError("\n".join(lacking))
             rights, denials = await _rights(settings)
             for denial in denials:
                 yield Verdict("error", denial)
-            counts = await topics.partition_counts(admin)
+            found = await brokers.offered(admin, settings)
+            counts, state = await topics.partition_counts(admin), settings.topics.state
+            if not (denials or found):
+                writable = state in counts and Right.Write in rights[state]
+                found = [verdict async for verdict in brokers.tried(settings, writable)]
+            for verdict in found:
+                yield verdict
             for role, name in topics.named(settings).items():
                 for verdict in await _topic(admin, settings, role, counts, rights[name]):
                     yield verdict if role in topics.NEEDED else _bearable(verdict)
+        if url := settings.kafka.registry.url:
+            await Registry(settings).reach()
+            yield Verdict("ok", f"the schema registry at {url} answers")
         readings = settings.topics.readings
         if readings in counts and Right.Read in rights[readings]:
             summary, faults = await sample(settings)
@@ -65,19 +77,27 @@ def _settings(settings: Settings) -> Iterator[Verdict]:
     for pattern in settings.meters:
         registry.check(settings.for_meter(pattern))
     client.connection(settings)
+    Registry(settings)
     networks = network.load(settings.zones)
     yield Verdict("ok", "the settings are valid")
     for zone in networks:
         yield Verdict("ok", f"zone {zone}: its sensors are in {settings.zones[zone].network}")
-    if settings.kafka.sasl_mechanism == "PLAIN" and not settings.kafka.tls:
-        yield Verdict("warning", "PLAIN without kafka.tls sends the password unencrypted")
+    kafka = settings.kafka
+    shown = {"PLAIN": "password", "OAUTHBEARER": "token"}.get(kafka.sasl_mechanism or "")
+    if shown and not kafka.tls:
+        text = f"{kafka.sasl_mechanism} without kafka.tls sends the {shown} unencrypted"
+        yield Verdict("warning", text)
+    if (kafka.oauth_token_url or "").startswith("http:"):
+        yield Verdict("warning", "kafka.oauth_token_url is not https, so the secret is unencrypted")
+    if kafka.registry.username and "http://" in kafka.registry.url:
+        yield Verdict("warning", "kafka.registry.url is not https, so the password is unencrypted")
 
 
-async def _connection(settings: Settings, brokers: int) -> AsyncIterator[Verdict]:
+async def _connection(settings: Settings, up: int) -> AsyncIterator[Verdict]:
     kafka = settings.kafka
     how = " over TLS" if kafka.tls else ""
-    who = f" as {kafka.sasl_username}" if kafka.sasl_mechanism else ""
-    yield Verdict("ok", f"connected to {kafka.brokers}{how}{who}, with {brokers} broker(s) up")
+    who = f" as {kafka.sasl_username}" if kafka.sasl_username else ""
+    yield Verdict("ok", f"connected to {kafka.brokers}{how}{who}, with {up} broker(s) up")
     if cause := await client.diagnose(settings):
         yield Verdict("warning", cause)
 
@@ -109,12 +129,22 @@ async def _topic(
         return [Verdict("error", acls.lack(name, lacking))]
     if name not in counts:
         try:
-            await topics.create(admin, settings, {role: name}, counts, rehearse=True)
+            warnings = await topics.create(admin, settings, {role: name}, counts, rehearse=True)
         except topics.TopicError as error:
             return [Verdict("error", str(error))]
-        return [Verdict("ok", f"topic {name} is missing, and `streamd run` will create it")]
+        replicas, config = await topics.replication(admin, settings), await health.defaults(admin)
+        return [
+            Verdict("ok", f"topic {name} is missing, and `streamd run` will create it"),
+            *(Verdict("warning", warning) for warning in warnings),
+            *_too_few_replicas(name, replicas, config),
+        ]
     config = await topics.configuration(admin, name) if Right.DescribeConfigs in rights else {}
-    faults = list(_faults(role, name, config))
+    (described,) = await admin.describe_topics([name])
+    replicas = min(len(partition["replicas"]) for partition in described["partitions"])
+    faults = [
+        *_faults(role, name, config),
+        *_too_few_replicas(name, replicas, config or await health.defaults(admin)),
+    ]
     needed = counts.get(settings.topics.readings, 0)
     if role == "state" and counts[name] < needed:
         text = topics.too_few_partitions(settings, counts[name], needed)
@@ -122,6 +152,12 @@ async def _topic(
     if role == "zones" and (fault := topics.too_many_partitions(settings, counts)):
         faults.append(Verdict("error", fault))
     return faults or [Verdict("ok", f"topic {name}, with {counts[name]} partition(s)")]
+
+
+def _too_few_replicas(name: str, replicas: int, config: dict[str, str]) -> Iterator[Verdict]:
+    if (least := int(config.get("min.insync.replicas", 1))) > replicas:
+        text = f"topic {name}: min.insync.replicas is {least}, above its {replicas} replica(s)"
+        yield Verdict("warning", f"{text}, so some brokers refuse every write: lower it")
 
 
 def _faults(role: str, name: str, config: dict[str, str]) -> Iterator[Verdict]:

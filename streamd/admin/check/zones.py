@@ -16,6 +16,7 @@ from streamd.ingest.decoder import Decoder
 from streamd.jit import Array
 from streamd.kafka import client
 from streamd.kafka.reader import Reader, place
+from streamd.kafka.registry.client import Registry
 from streamd.messages import instant
 from streamd.runtime.control import by_channel, channels_of
 from streamd.zones.member import Member
@@ -58,12 +59,12 @@ async def _search(
     partitions = await reader.partitions(settings.topics.readings)
     starts, stops = await reader.starts(partitions), await reader.ends(partitions)
     heard = Heard(lag={p: stops[p] - at.offset for p, at in committed.items() if p in stops})
-    size = FIRST_MESSAGES
+    size, registry = FIRST_MESSAGES, Registry(settings)
     while size <= MOST_MESSAGES and stops != starts and wanted - heard.times.keys():
         for partition, stop in stops.items():
             stops[partition] = start = max(starts[partition], stop - size)
             async for fetched in reader.read(partition, start, stop):
-                batch = decoder.decode(fetched.records, place(partition))
+                batch = await registry.decode(decoder, fetched.records, place(partition))
                 heard.messages += len(fetched.records)
                 for name, rows in by_channel(batch):
                     if len(rows) and sensor_of(name) in sensors:

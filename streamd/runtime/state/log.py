@@ -33,7 +33,8 @@ LOT_BYTES = 1 << 20
 SMALL_TIMEOUT_MS = 30_000
 """The longest that a dead instance's open transaction can hold up subscribers."""
 CHECKPOINT_TIMEOUT_MS = 600_000
-"""Time for gigabytes, and under the 15 minutes that brokers allow by default."""
+"""Time for gigabytes, and under the 15 minutes that brokers allow by default. If they allow less,
+the writer makes do with that."""
 
 
 @dataclass
@@ -95,7 +96,7 @@ class StateLog:
             settings,
             transactional_id=f"{owner}-checkpoint",
             transaction_timeout_ms=CHECKPOINT_TIMEOUT_MS,
-            compression_type="snappy",  # the other codecs hold the event loop far longer
+            compressed=True,
         )
         self._checksums: dict[str, int] = {}
         self._entries = 0

@@ -41,6 +41,7 @@ async def recover(session: PartitionSession, suspects: range) -> Recovered:
     """Raises StateError, having written nothing, if the stored state cannot be trusted."""
     publisher, state = session.publisher, session.state
     await session.open()
+    session.step = "loading its state"
     await session.reader.ends([state.partition])  # if it has no leader, wait without the lock
     async with session.instance.loading:
         stored = await state.load(session.reader)
@@ -53,12 +54,16 @@ async def recover(session: PartitionSession, suspects: range) -> Recovered:
     pending = PendingCommands(stored.waiting)
 
     if checkpoint is None:
+        session.step = "writing its first checkpoint"
         await _begin(session, processor, pending)
+        session.step = "committing to the group"
         await publisher.prove_ownership()
         await session.side_inputs.look()
         return Recovered(processor, pending, horizon=0, checkpoint_age_s=0, homes={})
 
+    session.step = "committing to the group and the state topic"
     await publisher.prove_ownership()
+    session.step = "going over the input since its checkpoint"
     end = await session.side_inputs.look()
     same_input = checkpoint.topic == session.input.topic and progress.offset <= end
     unpublished: list[Output] = []
@@ -73,6 +78,7 @@ async def recover(session: PartitionSession, suspects: range) -> Recovered:
         await _replay(session, processor, progress.offset)
         processor.backlog.ahead = {n: o for n, o in progress.ahead.items() if o > progress.offset}
     processor.known = set(engine.names())
+    session.step = "publishing its progress"
     await publisher.publish(unpublished, progress.offset, processor.backlog.ahead)
     if not same_input:
         await _begin_again(session, processor, pending, checkpoint)
@@ -104,7 +110,7 @@ async def _replay(session: PartitionSession, processor: Processor, stop: int) ->
                 f"offsets {fetched.start} to {fetched.stop - 1} came after the last checkpoint, "
                 f"and {fetched.lost}: the meters have a gap there",
             )
-        await session.compute(processor.replay, fetched)
+        await session.compute(processor.replay, await session.with_schemas(fetched))
 
 
 async def _redo(session: PartitionSession, processor: Processor, entry: Entry) -> list[Output]:
