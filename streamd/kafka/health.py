@@ -65,7 +65,7 @@ async def missing_replicas(admin: Any, settings: Settings) -> list[str]:
     for topic in await admin.describe_topics():
         if (name := topic["topic"]) in names:
             config = default
-            with suppress(topics.TopicError):
+            with suppress(topics.TopicError, errors.BrokerResponseError):
                 config = await topics.configuration(admin, name)
             least = int(config.get("min.insync.replicas", 1))
             found += [f"topic {name}: {fault}" for fault in _short(topic["partitions"], least)][:1]
@@ -75,8 +75,12 @@ async def missing_replicas(admin: Any, settings: Settings) -> list[str]:
 async def defaults(admin: Any) -> dict[str, str]:
     """One broker's settings. Empty without the DescribeConfigs ACL on the cluster."""
     node = admin._client.get_random_node()
-    (response,) = await admin.describe_configs([ConfigResource(ConfigResourceType.BROKER, node)])
-    return {name: value for *_, entries in response.resources for name, value, *_ in entries}
+    resource = ConfigResource(ConfigResourceType.BROKER, node)
+    try:
+        (response,) = await admin.describe_configs([resource])
+    except client.FAILURES:  # a managed service may hang up on the question
+        return {}
+    return {key: value for *_, found in response.resources for key, value, *_ in found if value}
 
 
 async def _coordinator(admin: Any, kind: int, key: str) -> str | None:

@@ -20,6 +20,8 @@ UNTOLD_LIFE_S = 120.0
 """If the endpoint does not say: less than any of the common ones gives."""
 RETRY_S = 2.0
 """Clients that cannot connect try ten times a second, and the endpoint must be spared that."""
+REFUSED_S = 30.0
+"""A token that is refused is replaced this soon, as its client's rights may have been mended."""
 
 
 class NoToken(errors.KafkaError):
@@ -31,6 +33,7 @@ class _Authenticator(conn.OAuthAuthenticator):
 
     async def step(self, payload: bytes | None) -> Any:
         if payload:
+            self._sasl_oauth_token_provider.refused()
             raise errors.SaslAuthenticationFailed(payload[:200].decode(errors="replace"))
         return await super().step(payload)
 
@@ -50,6 +53,9 @@ def tokens(kafka: KafkaSettings) -> AbstractTokenProvider:
 class _Provider(AbstractTokenProvider):
     def __init__(self, kafka: KafkaSettings) -> None:
         self._kafka = kafka
+
+    def refused(self) -> None:
+        """A broker would not take the last token."""
 
     def extensions(self) -> dict[str, str]:
         pairs = filter(None, self._kafka.oauth_extensions.split(","))
@@ -95,6 +101,9 @@ class _FromEndpoint(_Provider):
         if time.monotonic() >= self._expires_at:
             raise NoToken(f"no token from {self._kafka.oauth_token_url}: {self._fault}")
         return self._token
+
+    def refused(self) -> None:
+        self._renew_at = min(self._renew_at, time.monotonic() + REFUSED_S)
 
     async def _ask(self) -> tuple[str, float]:
         kafka, form = self._kafka, {"grant_type": "client_credentials"}

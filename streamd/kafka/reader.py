@@ -27,8 +27,8 @@ FETCH_BYTES = 2 << 20
 RETRY_S = 0.25
 CORRUPT_TRIES = 3
 """Damage that comes back this often is on the broker's disk, not on the wire."""
-STARVED_S = 15
-"""A quota is measured over 11 s by default, so one that holds a fetch for longer may for good."""
+OVERDUE_S = 15
+"""Longer than a change of leader, and than the 11 s over which a quota is measured by default."""
 QUOTA_TOLD_EVERY_S = 600
 _EARLIEST, _LATEST = -2, -1
 _NOT_A_BROKER = -1
@@ -45,7 +45,7 @@ class Reader:
     def __init__(self, client: AIOKafkaClient) -> None:
         self.client = client
         self.trouble: str | None = None
-        """Why a request is being tried again, while one is."""
+        """Why a request is overdue or being tried again, while one is."""
         self._quota_told_at = -math.inf
 
     async def starts(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
@@ -103,21 +103,28 @@ class Reader:
 
     async def _persist(self, request: Callable[..., Awaitable[T]], *arguments: Any) -> T:
         failed = False
-        while True:
-            try:
-                answer = await request(*arguments)
-            except errors.KafkaError as error:
-                if not error.retriable:
-                    raise
-                if failed:  # once is routine: a leader has moved, or a login's time has run out
-                    if not self.trouble:
-                        log.warning("waiting for the brokers", extra={"cause": str(error)})
-                    self.trouble = f"waiting for the brokers: {error}"
-                failed = True
+        overdue = asyncio.get_running_loop().call_later(OVERDUE_S, self._complain, "no answer yet")
+        try:
+            while True:
+                try:
+                    answer = await request(*arguments)
+                except errors.KafkaError as error:
+                    if not error.retriable:
+                        raise
+                    if failed:  # once is routine: a leader has moved, or a token has expired
+                        self._complain(str(error))
+                    failed = True
+                else:
+                    self.trouble = None
+                    return answer
                 await asyncio.gather(self.client.force_metadata_update(), asyncio.sleep(RETRY_S))
-            else:
-                self.trouble = None
-                return answer
+        finally:
+            overdue.cancel()
+
+    def _complain(self, cause: str) -> None:
+        if not self.trouble:
+            log.warning("waiting for the brokers", extra={"cause": cause})
+            self.trouble = f"waiting for the brokers: {cause}"
 
     async def _leader(self, partition: TopicPartition) -> int:
         if self.client.cluster.leader_for_partition(partition) is None:
@@ -181,6 +188,6 @@ class Reader:
         if now - self._quota_told_at >= QUOTA_TOLD_EVERY_S:
             self._quota_told_at = now
             log.warning(held, extra={"seconds": wait_s})
-        if now + wait_s - began > STARVED_S:
+        if now + wait_s - began > OVERDUE_S:
             self.trouble = f"{held}: 10 s of the quota must be more than the largest batch"
         await asyncio.sleep(max(wait_s, RETRY_S))

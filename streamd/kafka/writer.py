@@ -25,6 +25,8 @@ CLOSE_S = 1.0
 SHORTER_TIMEOUTS_MS = (300_000, 120_000, 60_000, 30_000, 15_000, 10_000, 5000, 2000, 1000)
 """Tried in turn, as a client may not be allowed to read transaction.max.timeout.ms."""
 _FORGOTTEN = (errors.InvalidProducerIdMapping, errors.UnknownProducerId)
+_MAYBE_THE_CODEC = (errors.UnsupportedForMessageFormatError, errors.UnknownError)
+"""aiokafka does not know UNSUPPORTED_COMPRESSION_TYPE."""
 
 
 class Expired(errors.KafkaError):
@@ -166,6 +168,8 @@ class Writer:
             if self._shortened and time.monotonic() - began > self.timeout_ms / 1000:
                 text = f"a transaction failed after more than its {self._limit}: raise that"
                 raise StreamdError(text) from None
+            if isinstance(cause, _MAYBE_THE_CODEC) and "compression_type" in self._options:
+                cause.add_note("(if they lack its codec, change kafka.compression)")
             if cause is error or not isinstance(cause, errors.KafkaError):
                 raise
             raise cause from None

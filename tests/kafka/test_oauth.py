@@ -37,7 +37,11 @@ def test_a_token_is_shared_renewed_early_and_outlasts_its_endpoint(monkeypatch):
             token_of(issuer.login())
         assert len(issuer.asked) == 2
         now += oauth.RETRY_S
-        assert token_of(issuer.login()) != second
+        third = token_of(issuer.login())
+        assert third != second
+        oauth.tokens(KafkaSettings(**issuer.login())).refused()
+        now += oauth.REFUSED_S
+        assert token_of(issuer.login()) != third
 
 
 def test_a_token_file_is_read_for_each_connection(tmp_path):

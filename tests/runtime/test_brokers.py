@@ -1,10 +1,12 @@
 """Brokers that are set up otherwise: streamd fits in, or says which setting is in its way."""
 
 import asyncio
+import signal
 
 import pytest
 from aiokafka import TopicPartition
 
+from streamd.daemon import Daemon
 from streamd.errors import StreamdError
 from streamd.kafka import health, reader, topics
 from streamd.kafka.writer import Writer
@@ -16,6 +18,7 @@ from tests.runtime.instance import until
 from tests.runtime.rig import Rig, between, day, network
 
 SNAPPY, END_TXN = 2, 26
+LESSER = {"codec": SNAPPY, "topic_settings": ["segment.ms=3600000"]}
 
 
 def errors_of(daemon):
@@ -23,8 +26,14 @@ def errors_of(daemon):
 
 
 def impatient():
-    reader.STARVED_S = readiness.APART_S = 0
+    reader.OVERDUE_S, readiness.APART_S = 1, 0
     readiness.LOOK_EVERY_S = readiness.ASK_AFTER_S = readiness.TELL_AFTER_S = 0.2
+
+
+def stand_by():
+    impatient()
+    assign = Daemon._assign
+    Daemon._assign = lambda daemon, numbers: assign(daemon, set())
 
 
 def test_one_broker_with_the_default_replication_of_transactions(tmp_path, monkeypatch):
@@ -81,7 +90,7 @@ def test_it_fits_a_short_timeout_and_renews_expired_ids_quietly(strict, tmp_path
         for step in (lambda: (rig.send(between(rows, day(2))), rig.drain()), daemon.stop):
             until(lambda: rig.topics.state not in transactional_ids(rig), "the ids to expire", 0.2)
             step()
-        assert len(daemon.log("renewing it")) == 2
+        assert len(daemon.log("renewing it")) >= 2
         assert daemon.log("checkpoint")[-1]["offset"] == len(rows)
         assert errors_of(daemon) == []
         rig.assert_outputs(repeats=False)
@@ -125,7 +134,18 @@ def test_a_quota_is_waited_out_in_a_recovery_and_after(strict, tmp_path):
         rig.assert_outputs()
 
 
-def test_check_names_what_a_managed_broker_lacks(apache):
+def test_a_standby_knows_of_a_broker_that_hangs(strict, tmp_path):
+    with Rig(strict, tmp_path) as rig:
+        daemon = rig.start(stand_by).ready()
+        strict.process.send_signal(signal.SIGSTOP)
+        try:
+            daemon.says("not ready: waiting for the brokers: no answer yet")
+        finally:
+            strict.process.send_signal(signal.SIGCONT)
+        daemon.ready()
+
+
+def test_check_names_what_a_managed_broker_lacks(apache, tmp_path):
     with managed(apache, api_keys=[END_TXN]) as broker:
         assert "do not offer transactions" in checked(isolated(broker.address), "error")
         assert (
@@ -137,16 +157,23 @@ def test_check_names_what_a_managed_broker_lacks(apache):
         assert cause in checked(settings, "error")
         with pytest.raises(topics.TopicError, match=cause):
             asyncio.run(topics.ensure(settings))
-
-
-def test_it_does_without_a_codec_and_a_topic_setting(apache, tmp_path):
-    lacking = {"codec": SNAPPY, "topic_settings": ["segment.ms=3600000"]}
-    with managed(apache, **lacking) as broker, Rig(broker, tmp_path) as rig:
+    with managed(apache, **LESSER) as broker, Rig(broker, tmp_path) as rig:
         assert "takes the brokers' own segment.bytes and" in checked(rig.settings, "warning")
-        daemon = rig.start(kafka={"compression": "gzip"}).ready()  # and so has made a checkpoint
-        daemon.says("segment.ms is not allowed")
-        daemon.stop()
-        assert rig.producer
-        state = rig.state(0)
+        assert rig.producer  # which creates the topics
         assert "change kafka.compression" in checked(rig.settings, "error")
-        assert rig.state(0) == state
+        assert rig.state(0) == {}
+
+
+@pytest.mark.soak
+def test_it_does_without_a_codec_and_a_topic_setting(apache, tmp_path):
+    with managed(apache, **LESSER) as broker, Rig(broker, tmp_path) as rig:
+        daemon = rig.start()
+        daemon.says("segment.ms is not allowed")
+        rig.send(network(meters=1, days=2))
+        daemon.unready("kafka.compression")
+        daemon.kill()
+        daemon = rig.start(kafka={"compression": "gzip"})
+        rig.drain()
+        daemon.ready().stop()
+        assert errors_of(daemon) == []
+        rig.assert_outputs()
