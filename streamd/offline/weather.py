@@ -1,15 +1,16 @@
 """A weather export, hourly or daily, as each local day's maximum temperature and precipitation."""
 
 import datetime as dt
-import math
 import re
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median_high
-from typing import NamedTuple
-from zoneinfo import ZoneInfo
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from streamd.commands import Weather
 from streamd.config import Settings
@@ -36,7 +37,7 @@ class Quantity(NamedTuple):
     """Matches a word of its heading."""
     imperial: re.Pattern[str]
     from_imperial: Callable[[float], float]
-    of_day: Callable[[list[float]], float]
+    of_day: Literal["max", "sum"]
     lowest: float
     highest: float
 
@@ -47,7 +48,7 @@ QUANTITIES = (
         words=re.compile(r"temp|temperatu\w*|tmax|tx"),
         imperial=re.compile(r"fahrenheit|[°º_(\[ ]f\b|deg ?f", re.IGNORECASE),
         from_imperial=lambda fahrenheit: (fahrenheit - 32) / 1.8,
-        of_day=max,
+        of_day="max",
         lowest=-90,
         highest=70,
     ),
@@ -58,7 +59,7 @@ QUANTITIES = (
         ),
         imperial=re.compile(r"inch|[_(\[]in[)\]]?$", re.IGNORECASE),
         from_imperial=lambda inches: inches * INCH_MM,
-        of_day=sum,
+        of_day="sum",
         lowest=0,
         highest=2000,
     ),
@@ -84,7 +85,7 @@ def read_weather(
                 totals=False,
                 sheet=sheet,
             )
-            for key, value in _daily(path, settings, layout, quantity, column, note):
+            for key, value in _daily(path, settings, layout, quantity, column, note).items():
                 days[key][quantity.field] = value
     if not days:
         raise InputError(
@@ -139,40 +140,33 @@ def _daily(
     quantity: Quantity,
     column: Column,
     note: Callable[[str], None],
-) -> Iterator[tuple[tuple[str, dt.date], float]]:
+) -> dict[tuple[str, dt.date], float]:
     """One column, which the reader of flow files takes for a meter, by station and day."""
     as_flow = Settings(
         defaults=MeterSettings(timezone=settings.defaults.timezone, unit="L/s"),
         input=InputSettings(date_order=settings.input.date_order, decimal=settings.input.decimal),
         files=layout,
     )
-    zone = ZoneInfo(settings.defaults.timezone)
-    imperial = quantity.imperial.search(column.heading.text)
-    days: dict[tuple[str, dt.date], dict[int, float]] = defaultdict(dict)
-    used = unusable = 0
-    for batch in open_files([path], as_flow).batches():
-        unusable += len(batch.rejected)
-        for meter, ts, value in zip(
-            batch.meter, batch.ts.tolist(), batch.value.tolist(), strict=True
-        ):
-            value = quantity.from_imperial(value) if imperial else value
-            if quantity.lowest <= value <= quantity.highest:
-                days[batch.names[meter], dt.datetime.fromtimestamp(ts / 1000, zone).date()][ts] = (
-                    value
-                )
-                used += 1
-            else:
-                unusable += not math.isnan(value)
-    if unusable > used:
+    batches = list(open_files([path], as_flow).batches())
+    rows = pd.concat(
+        pd.DataFrame({"station": np.take(b.names, b.meter), "ts": b.ts, "value": b.value})
+        for b in batches
+    ).dropna()
+    if quantity.imperial.search(column.heading.text):
+        rows["value"] = quantity.from_imperial(rows["value"])
+    usable = rows[rows["value"].between(quantity.lowest, quantity.highest)]
+    unusable = len(rows) - len(usable) + sum(len(batch.rejected) for batch in batches)
+    if unusable > len(usable):
         raise InputError(f"{path}: most of {column} cannot be {quantity.field}: check its unit")
     note(
-        f"{path}: {quantity.field} from {column}, {used:,} values"
+        f"{path}: {quantity.field} from {column}, {len(usable):,} values"
         + f", {unusable:,} unusable" * bool(unusable)
     )
-    counts = defaultdict(list)
-    for (station, _), rows in days.items():
-        counts[station].append(len(rows))
-    usual = {station: median_high(each) for station, each in counts.items()}
-    for key, rows in days.items():
-        if len(rows) >= WHOLE_DAY * usual[key[0]]:
-            yield key, min(round(quantity.of_day(list(rows.values())), 2), quantity.highest)
+    usable = usable.drop_duplicates(["station", "ts"], keep="last", ignore_index=True)
+    local = pd.to_datetime(usable["ts"], unit="ms", utc=True).dt.tz_convert(
+        settings.defaults.timezone
+    )
+    days = usable.groupby(["station", local.dt.date])["value"]
+    counts = days.size()
+    is_whole = counts >= WHOLE_DAY * counts.groupby("station").transform(median_high)
+    return days.agg(quantity.of_day)[is_whole].round(2).clip(upper=quantity.highest).to_dict()
