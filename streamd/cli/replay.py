@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +14,7 @@ from streamd.cli.options import Horizon, WeatherFile, note
 from streamd.config import Settings
 from streamd.engine import Engine, warming
 from streamd.errors import ConfigError
+from streamd.ingest.files import Files
 from streamd.offline.replay import Outcome, replay
 from streamd.offline.report.html import HtmlReport
 from streamd.zones import network
@@ -33,26 +35,38 @@ def command(
     """Run files through the daemon's engine, and write the messages that it would have sent."""
     files = inputs.open({"defaults.forecast.horizon": horizon})
     networks = network.load(files.settings.zones)
-    if warming.is_cold():
-        note("Compiling the kernels, which only the first run has to do.")
-        warming.warm_up()
     with HtmlReport(files.settings, networks) if report else nullcontext() as page:
-        engine = Engine(files.settings, on_day=page.add_day if page else None, networks=networks)
-        if weather:
-            from streamd.offline.weather import read_weather
-
-            for day in read_weather(weather, files.settings, note=note):
-                engine.apply(day)
-        now_ms = time.time_ns() // 1_000_000
-        outcome = replay(engine, read(files, "Replaying"), out, now_ms, page.add if page else None)
-        typer.echo(_summary(outcome, len(engine.summaries()), out))
+        engine, outcome = run(files, networks, out, weather, page)
+        counts = (f"{outcome.messages[s]:,} {s}" for s in ("forecasts", "reports", "alerts"))
+        typer.echo(f"{summary(outcome, engine)}\nWrote {', '.join(counts)} to {out}")
         if page:
             page.write(out / REPORT_NAME, engine, title=", ".join(p.name for p in inputs.paths))
             typer.echo(f"Report: {out / REPORT_NAME}")
-    _tell_of_unknown_members(engine, files.settings)
+    tell_of_unknown_members(engine, files.settings)
 
 
-def _tell_of_unknown_members(engine: Engine, settings: Settings) -> None:
+def run(
+    files: Files,
+    networks: Mapping[str, network.Network],
+    out: Path,
+    weather: Path | None,
+    page: HtmlReport | None,
+) -> tuple[Engine, Outcome]:
+    """Write the messages to `out`, and give them to the page."""
+    if warming.is_cold():
+        note("Compiling the kernels, which only the first run has to do.")
+        warming.warm_up()
+    engine = Engine(files.settings, on_day=page.add_day if page else None, networks=networks)
+    if weather:
+        from streamd.offline.weather import read_weather
+
+        for day in read_weather(weather, files.settings, note=note):
+            engine.apply(day)
+    now_ms = time.time_ns() // 1_000_000
+    return engine, replay(engine, read(files, "Replaying"), out, now_ms, page.add if page else None)
+
+
+def tell_of_unknown_members(engine: Engine, settings: Settings) -> None:
     """Last of all, so that the other meters and zones have been written."""
     faults = []
     for zone in settings.zones:
@@ -68,14 +82,13 @@ def _tell_of_unknown_members(engine: Engine, settings: Settings) -> None:
         raise ConfigError("\n".join(faults))
 
 
-def _summary(outcome: Outcome, meters: int, out: Path) -> str:
-    written = ", ".join(f"{outcome.messages[s]:,} {s}" for s in ("forecasts", "reports", "alerts"))
+def summary(outcome: Outcome, engine: Engine) -> str:
+    meters = len(engine.summaries())
     return (
         f"Replayed {outcome.readings:,} readings of {meters:,} meter{'s' * (meters != 1)}.\n"
         f"Incidents: {_counts(outcome.incidents)}\n"
         f"Rejected: {_counts(outcome.rejected)}\n"
-        f"Leaks: {_counts(Counter(outcome.leaks.values()))}\n"
-        f"Wrote {written} to {out}"
+        f"Leaks: {_counts(Counter(outcome.leaks.values()))}"
     )
 
 

@@ -43,6 +43,9 @@ class HtmlReport:
         return self
 
     def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._spool.close()
 
     def add_day(self, sensor: str, trace: Trace) -> None:
@@ -58,7 +61,14 @@ class HtmlReport:
                 self._spool.put_report(message)
 
     def write(self, path: Path, engine: Engine, title: str) -> None:
-        """Write the file. `title` says what was replayed."""
+        try:
+            with path.open("w", encoding="utf-8") as file:
+                file.writelines(self.parts(engine, title))
+        except OSError as error:
+            raise StreamdError(f"cannot write {path}: {error.strerror}") from None
+
+    def parts(self, engine: Engine, title: str) -> Iterator[str]:
+        """The page's text, a piece at a time. `title` says what was replayed."""
         meters = engine.summaries()
         still_open = [alert for meter in meters for alert in meter.incidents]
         still_open += engine.sensor_incidents()
@@ -69,12 +79,8 @@ class HtmlReport:
             self.add(meter.leaks)
             if detail := engine.detail(meter.sensor):
                 self.add_day(meter.sensor, detail.traces[-1])  # the day that has not closed
-        try:
-            with path.open("w", encoding="utf-8") as file:
-                file.write(page.document(live=False))
-                file.writelines(self._blocks(meters, held, title))
-        except OSError as error:
-            raise StreamdError(f"cannot write {path}: {error.strerror}") from None
+        yield page.document(live=False)
+        yield from self._blocks(meters, held, title)
 
     def _blocks(
         self, meters: Sequence[MeterSummary], held: Sequence[ZoneView], title: str

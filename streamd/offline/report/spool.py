@@ -24,7 +24,8 @@ class ReportSpool:
 
     def __init__(self) -> None:
         # With no name, SQLite makes a temporary file that goes away even if we are killed.
-        self._db = sqlite3.connect("")
+        # A notebook may show a result, or free it, in another thread than the one that made it.
+        self._db = sqlite3.connect("", check_same_thread=False)
         self._db.executescript(_TABLES)
 
     def close(self) -> None:

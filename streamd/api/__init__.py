@@ -1,0 +1,1 @@
+"""`streamd.read` and `streamd.replay`: the code of `clean` and `replay`, with frames in and out."""
