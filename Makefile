@@ -53,7 +53,7 @@ $(BIN)/uv:
 	@touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/uv
-	$(INSTALL) --editable '.[demo,ml,network,registry]' --group dev
+	$(INSTALL) --editable '.[demo,ml,mqtt,network,registry]' --group dev
 	@touch $@
 
 .venv/.bench: pyproject.toml | $(BIN)/uv

@@ -1,8 +1,8 @@
 # From the top of the checkout: docker build -f deploy/Dockerfile -t streamd .
 FROM python:3.11-slim AS build
-# "network" reads zones' EPANET models. "[network,ml]" adds the machine-learning models and the
-# report's decomposition.
-ARG EXTRAS="[network]"
+# These are for `streamd bridge`, EPANET models and Avro. "ml" adds the machine-learning models and
+# the report's decomposition.
+ARG EXTRAS="[mqtt,network,registry]"
 WORKDIR /src
 COPY pyproject.toml README.md ./
 COPY streamd streamd

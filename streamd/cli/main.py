@@ -17,6 +17,7 @@ COMMANDS = {
     "clean": "clean",
     "backtest": "backtest",
     "send": "send",
+    "bridge": "bridge",
     "tail": "tail",
     "leaks": "leaks",
     "import": "import_history",

@@ -17,6 +17,7 @@ from streamd.config.input import FileSettings, InputSettings
 from streamd.config.kafka import KafkaSettings, Topics
 from streamd.config.limits import Limits
 from streamd.config.meter import MeterSettings
+from streamd.config.mqtt import MqttSettings
 from streamd.config.zone import ZoneSettings, innermost_first
 from streamd.errors import ConfigError
 
@@ -39,6 +40,7 @@ class Settings(BaseSettings):
     http: HttpSettings = HttpSettings()
     input: InputSettings = InputSettings()
     files: FileSettings = FileSettings()
+    mqtt: MqttSettings = MqttSettings()
     limits: Limits = Limits()
     defaults: MeterSettings = MeterSettings()
     meters: dict[str, dict[str, Any]] = {}
