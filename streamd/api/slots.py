@@ -8,7 +8,7 @@ import pandas as pd
 
 from streamd.channels import quantity_of, sensor_of
 from streamd.cli.options import note
-from streamd.config import Settings
+from streamd.config import MeterSettings, Settings
 from streamd.config.input import FileSettings
 from streamd.ingest.files.layout import listed
 from streamd.offline.clean.mended import head_columns
@@ -29,10 +29,15 @@ def frame(channels: Mapping[str, Series], settings: Settings) -> pd.DataFrame:
     table = pd.concat(parts, ignore_index=True).reindex(columns=[*COLUMNS, *heads])
     meters = {name: settings.for_meter(name) for name in channels if quantity_of(name) == "flow"}
     table.attrs = {
+        "timezone": settings.defaults.timezone,
         "units": {name: m.unit for name, m in meters.items() if "unit" in m.model_fields_set},
-        "converted": [name for name, m in meters.items() if m.model_fields_set & _AS_FLOW.keys()],
+        "converted": [name for name, meter in meters.items() if _converts(meter)],
     }
     return table
+
+
+def _converts(meter: MeterSettings) -> bool:
+    return any(getattr(meter, name) not in (None, plain) for name, plain in _AS_FLOW.items())
 
 
 def _rows(name: str, series: Series, heads: list[str]) -> pd.DataFrame:

@@ -26,6 +26,8 @@ Sources: TypeAlias = Source | Iterable[Source]
 
 _REPEATABLE = ("column", "good_quality")
 _QUANTITIES = {"flow", "total", "volume", "pressure", "level", "quality"}
+_MOST_ROWS = 10**9
+"""An index past this holds epochs, from 2001 on, and not row numbers."""
 _FLAGS_ARE_KEYWORDS = "In Python a flag is a keyword: --date-order dmy is date_order='dmy'."
 
 
@@ -96,7 +98,7 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
         frame = _stacked(frame)
     for level in reversed(range(frame.index.nlevels)):
         index = frame.index.get_level_values(level)
-        is_numbers = pd.api.types.is_integer_dtype(index)
+        is_numbers = pd.api.types.is_integer_dtype(index) and index.max() < _MOST_ROWS
         is_time = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
         name = index.name or ("ts" if is_time else "")
         if (name or not is_numbers) and name not in frame.columns:
@@ -121,9 +123,10 @@ def _stacked(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _zone_of(frames: list[pd.DataFrame]) -> str | None:
-    """The one named time zone that the frames' times are in, which is then the meters' clock."""
+    """The one named zone that the frames' times are in, or else the one that `read` was given."""
     zones = (getattr(dtype, "tz", None) for frame in frames for dtype in frame.dtypes)
     names = {getattr(zone, "key", None) or getattr(zone, "zone", None) for zone in zones}
+    names = (names - {None, "UTC"}) or {frame.attrs.get("timezone") for frame in frames}
     names -= {None, "UTC"}
     return names.pop() if len(names) == 1 else None
 

@@ -59,6 +59,7 @@ def test_it_gives_what_clean_prints(tmp_path):
         WIDE.tz_localize(None),
         WIDE.tz_convert("UTC").rename_axis("when").reset_index(),
         WIDE.set_axis(TIMES.astype(str)),
+        WIDE.set_axis(TIMES.as_unit("s").asi8),
         WIDE.astype("Float64"),
         [WIDE["007"], WIDE["=north"]],
         [WIDE[200:], WIDE[:200]],
@@ -79,6 +80,7 @@ def test_a_frame_of_any_shape_is_read_and_left_as_it_was(data):
 def test_a_frames_own_zone_is_the_meters_clock_unless_one_is_given():
     india = pd.Series(5.0, pd.date_range("2026-03-01", periods=9, freq="h", tz="Asia/Kolkata"))
     assert set(streamd.read(india).ts.dt.minute) == {30}
+    assert set(streamd.read(streamd.read(india)).ts.dt.minute) == {30}
     assert set(streamd.read(india, timezone="UTC").ts.dt.minute) == {0}
 
 
