@@ -10,7 +10,7 @@ from streamd.admin.bridge.notices import Notices
 from streamd.admin.bridge.routing import Routed
 
 MOST_BYTES = 128 << 20
-"""About 80,000 LoRaWAN uplinks. Only QoS 0 can fill it: brokers hold back the rest themselves."""
+"""For QoS 0: about 80,000 uplinks. A broker limits the rest itself, to 65,535 at the most."""
 OVERHEAD_BYTES = 400
 """What Python takes for a message, beside its text."""
 

@@ -67,6 +67,14 @@ class Router:
             self._notices.warn("a message is dropped: it is over limits.message_bytes", topic=topic)
             return []
         named = self._name_in(topic)
+        try:
+            return self._records(topic, named, payload, retained)
+        except Exception as error:  # or it would come again and again, and hold up all the rest
+            text = "a fault in streamd: a message goes on with its payload unread"
+            self._notices.warn(text, topic=topic, cause=repr(error))
+            return [Routed(named or topic, named.encode() or None, payload)]
+
+    def _records(self, topic: str, named: str, payload: bytes, retained: bool) -> list[Routed]:
         key = named.encode() or None
         # It comes again with each connection, and would pass for new if it took Kafka's time.
         if retained and not any(isinstance(r, Reading) for r in self._read(key, payload, None)):
@@ -113,7 +121,7 @@ class Router:
 
     def _elements(self, text: bytes) -> tuple[list[Any], Callable[[list[Any]], bytes]]:
         """The parts that mean the same by themselves, and how to make a message of some."""
-        if not text.startswith((b"{", b"[")):
+        if self._settings.input.format == "influx" or not text.startswith((b"{", b"[")):
             return metric.lines(text), b"\n".join
         document = documents.parse(text, self._settings.limits)
         paths = (self._settings.input.readings, "metrics")

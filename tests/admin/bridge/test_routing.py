@@ -15,6 +15,7 @@ from streamd.admin.bridge.routing import Routed, Router, name_in
 from streamd.config import Settings, load
 from streamd.errors import ConfigError
 from streamd.ingest.decoder import Decoder
+from streamd.ingest.formats.general import AnyFormat
 
 TS = 1_772_342_100
 FLOW = b'{"ts": 1772342100, "flow": 2}'
@@ -125,6 +126,12 @@ def test_a_retained_message_goes_only_if_it_has_its_own_time():
     assert route(FLOW, "meters/a", retained=True) == [("a", b"a", FLOW)]
     assert route(FLOW, "meters/a", retained=True, input={"ts": ""}) == []
     assert route(b"", "meters/a") == []
+
+
+def test_a_fault_in_the_reader_costs_no_message(monkeypatch, caplog):
+    monkeypatch.setattr(AnyFormat, "decode", lambda *_: 1 / 0)
+    assert route(FLOW, "meters/a") == [("a", b"a", FLOW)]
+    assert "a fault in streamd" in caplog.text
 
 
 def test_what_is_dropped_or_unasked_for_is_told_once(caplog):

@@ -117,7 +117,7 @@ def test_lorawan_uplinks_become_readings(broker, mosquitto, keys, start, server,
 def none_lost(mosquitto, settings):
     """Readings go out at QoS 1 all the while, and each meter's must all arrive, in order.
 
-    It gives a function that waits for more than the 20 that Mosquitto leaves unacknowledged.
+    It gives a function that waits for more than Mosquitto's window of 20.
     """
     sent, done = [], threading.Event()
 
@@ -173,7 +173,9 @@ def test_no_reading_is_lost_as_kafka_restarts(tmp_path, start):
             bridge.says("waiting for Kafka")
             mosquitto.stop()  # so that what the bridge holds is of a connection that has gone
             mosquitto.start()
+            connections = bridge.log_file.read_text().count("connected to Kafka")
             kafka.start()
+            bridge.says("connected to Kafka", connections + 1)
             more()
             bridge.kill()
             start(settings)
