@@ -43,7 +43,8 @@ class _Record:
 
 def name_in(topic: str, pattern: str) -> str | None:
     """What a topic has at a filter's `{sensor}` levels, or None if it does not match."""
-    found, parts = [], topic.split("/")
+    found: list[str] = []
+    parts = topic.split("/")
     for position, level in enumerate(wanted := levels(pattern)):
         if level == "#":
             return "/".join(found)

@@ -47,11 +47,12 @@ class _Connection(Client):
         )
         self.events: asyncio.Queue[tuple[Any, ...]] = asyncio.Queue()
         self.ended = threading.Event()
+        self._event_loop = asyncio.get_running_loop()
         # The callbacks must not hold `self`: paho closes its sockets only when it is freed.
-        tell = partial(asyncio.get_running_loop().call_soon_threadsafe, self.events.put_nowait)
-        self.on_connect = lambda _c, _d, flags, reason, _p: tell(("connected", flags, reason))
-        self.on_subscribe = lambda _c, _d, _id, granted, _p: tell(("subscribed", granted))
-        self._tell = tell
+        self.on_connect, self.on_subscribe = _connected, _subscribed
+
+    def tell(self, *event: Any) -> None:
+        self._event_loop.call_soon_threadsafe(self.events.put_nowait, event)
 
     def loop_forever(self, *args: Any, **options: Any) -> MQTTErrorCode:
         """The thread's whole life. Not every end of it comes with an `on_disconnect`."""
@@ -59,8 +60,16 @@ class _Connection(Client):
         try:
             return (code := super().loop_forever(*args, **options))
         finally:
-            self._tell(("ended", code))
+            self.tell("ended", code)
             self.ended.set()
+
+
+def _connected(client: Any, _data: Any, flags: ConnectFlags, reason: ReasonCode, _: Any) -> None:
+    client.tell("connected", flags, reason)
+
+
+def _subscribed(client: Any, _data: Any, _id: int, granted: list[ReasonCode], _: Any) -> None:
+    client.tell("subscribed", granted)
 
 
 class Subscriber:
@@ -157,7 +166,7 @@ class Subscriber:
         if not message.qos:
             text = "messages come at QoS 0, so any that are sent while the bridge is away are lost"
             self._notices.warn(text, HINT_S, topic=topic)
-        records = self._router.route(topic, message.payload, message.retain)
+        records = self._router.route(topic, bytes(message.payload), message.retain)
         acknowledge = partial(client.ack, message.mid, message.qos) if message.qos else None
         self._loop.call_soon_threadsafe(self._backlog.add, Delivery(topic, records, acknowledge))
 
