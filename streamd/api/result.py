@@ -94,25 +94,28 @@ class Result:
 
     def _frame(self, stream: str) -> pd.DataFrame:
         """Made from the messages as they are sent, so its figures are rounded as theirs are."""
-        kinds = [kind for kind in get_args(Message) if kind.stream == stream]
-        types = {
-            field.encode_name: get_args(field.type)
-            if type(None) in get_args(field.type)
-            else (field.type,)
-            for kind in kinds
-            for field in msgspec.structs.fields(kind)
-        }
-        arrays = [name for name in types if Array in types[name]]
+        types = _field_types(stream)
+        arrays = {name for name, kind in types.items() if kind == Array}
 
         def row(line: bytes) -> dict[str, Any]:
             fields = msgspec.json.decode(line)
-            return fields | {
-                n: np.array(fields[n], float) for n in arrays if fields.get(n) is not None
-            }
+            for name in arrays & fields.keys():
+                fields[name] = None if fields[name] is None else np.array(fields[name], float)
+            return fields
 
         with (self._folder / f"{stream}.jsonl").open("rb") as lines:
             frame = pd.DataFrame(map(row, lines), columns=list(types))
-        return frame.assign(**{name: _typed(frame[name], types[name][0]) for name in types})
+        return frame.assign(**{name: _typed(frame[name], kind) for name, kind in types.items()})
+
+
+def _field_types(stream: str) -> dict[str, object]:
+    """Those of a stream's messages, less any `| None`."""
+    types = {}
+    for message in (kind for kind in get_args(Message) if kind.stream == stream):
+        for field in msgspec.structs.fields(message):
+            choices = get_args(field.type)
+            types[field.encode_name] = choices[0] if type(None) in choices else field.type
+    return types
 
 
 def _typed(column: pd.Series, kind: object) -> pd.Series:

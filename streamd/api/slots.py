@@ -31,6 +31,7 @@ def frame(channels: Mapping[str, Series], settings: Settings) -> pd.DataFrame:
     table.attrs = {
         "timezone": settings.defaults.timezone,
         "units": {name: m.unit for name, m in meters.items() if "unit" in m.model_fields_set},
+        "totals": bool(settings.files.totals),
         "converted": [name for name, meter in meters.items() if _converts(meter)],
     }
     return table
@@ -56,10 +57,14 @@ def is_from_read(table: pd.DataFrame) -> bool:
     return set(COLUMNS) <= set(table.columns) and bool(table["quality"].isin(NAMES).all())
 
 
-def flags_for(tables: Sequence[pd.DataFrame]) -> dict[str, Any]:
-    """What sets aside the settings that described the export, which these no longer resemble."""
+def flags_for(tables: Sequence[pd.DataFrame], totals: bool | None) -> dict[str, Any]:
+    """What sets aside the settings that described the export, which these no longer resemble.
+
+    `totals` is the keyword, which counts if `read` has not already acted on it.
+    """
     meters = {name: _AS_FLOW for table in tables for name in table.attrs.get("converted", ())}
-    return {"files": FileSettings(), "input.good_quality": (), "meters": meters}
+    totals = None if any(table.attrs.get("totals") for table in tables) else totals
+    return {"files": FileSettings(totals=totals), "input.good_quality": (), "meters": meters}
 
 
 def with_units(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:

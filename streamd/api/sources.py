@@ -45,8 +45,8 @@ def opened(
     settings = settings_from(given.get("config"), said)
     from_read = list(filter(slots.is_from_read, frames))
     if len(from_read) == len(sources):
-        flags = (flags or {}) | slots.flags_for(from_read)
-    elif any(frame.attrs.get("converted") for frame in from_read):
+        flags = (flags or {}) | slots.flags_for(from_read, given.get("totals"))
+    elif any(frame.attrs.get("converted") or frame.attrs.get("totals") for frame in from_read):
         raise InputError("a frame from `read` would be converted twice: `read` the others too")
     if "timezone" not in settings.defaults.model_fields_set and not given.get("timezone"):
         given["timezone"] = _zone_of(frames)
@@ -148,7 +148,7 @@ def _write(frame: pd.DataFrame, path: Path, settings: Settings) -> None:
 
 
 def _stamps(times: pd.Series) -> np.ndarray:
-    """Ten times as fast as pandas writes them. A naive time stays on the meter's clock."""
+    """`to_csv` would format each in Python. A naive time stays on the meter's clock."""
     if times.dt.tz is None:
         return np.datetime_as_string(times.to_numpy("M8[ms]"))
     return np.datetime_as_string(times.dt.tz_convert(None).to_numpy("M8[ms]"), timezone="UTC")

@@ -100,6 +100,13 @@ def test_its_frame_reads_back_the_same_under_the_exports_settings(tmp_path):
         streamd.read(frame, file, config=config)
 
 
+def test_totals_are_turned_into_flow_once():
+    counts = WIDE["007"].cumsum()
+    frame = streamd.read(counts, totals=True)
+    for data in (frame, streamd.read(counts, totals=False)):
+        assert_frame_equal(values(streamd.read(data, totals=True)), values(frame))
+
+
 def test_a_files_unit_stays_with_its_frame_and_another_is_warned_of(capsys):
     frame = streamd.read(WIDE["007"].rename("north (m3/h)"))
     assert streamd.read(frame[100:]).attrs["units"] == {"north": "m3/h"}
