@@ -36,14 +36,14 @@ class Mosquitto:
 
     def start(self):
         with self.log.open("w") as log:
-            self._process = subprocess.Popen(self._command, stdout=log, stderr=log)
-        until(lambda: " running" in self.log.read_text() or self._process.poll(), "Mosquitto", 0.01)
-        assert self._process.poll() is None, self.log.read_text()
+            self.process = subprocess.Popen(self._command, stdout=log, stderr=log)
+        until(lambda: " running" in self.log.read_text() or self.process.poll(), "Mosquitto", 0.01)
+        assert self.process.poll() is None, self.log.read_text()
         return self
 
     def stop(self, *_):
-        self._process.terminate()
-        self._process.wait()
+        self.process.terminate()
+        self.process.wait()
 
     __enter__, __exit__ = start, stop
 

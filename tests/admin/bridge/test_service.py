@@ -225,12 +225,12 @@ def test_what_keeps_it_from_the_broker_is_named(mosquitto, keys, closed_port, ca
 def test_a_broker_that_forgets_the_session_is_told_of(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(subscriber, "RETRY_S", 0.01)
     with Mosquitto(tmp_path) as mosquitto:
+        first = mosquitto.process
 
         def forget():
-            if caplog.messages[-1:] == ["subscribed"]:
+            if "subscribed" in caplog.messages and mosquitto.process is first:
                 mosquitto.stop()
                 mosquitto.database.unlink()
                 mosquitto.start()
-                caplog.clear()
 
         subscribe({"broker": mosquitto.address()}, caplog, "kept no session", forget)
