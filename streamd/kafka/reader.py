@@ -189,5 +189,5 @@ class Reader:
             self._quota_told_at = now
             log.warning(held, extra={"seconds": wait_s})
         if now + wait_s - began > OVERDUE_S:
-            self.trouble = f"{held}: 10 s of the quota must be more than the largest batch"
+            self.trouble = f"{held}: raise it, as a batch passes only if 10 s of it are free"
         await asyncio.sleep(max(wait_s, RETRY_S))

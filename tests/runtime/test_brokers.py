@@ -134,6 +134,18 @@ def test_a_quota_is_waited_out_in_a_recovery_and_after(strict, tmp_path):
         rig.assert_outputs()
 
 
+@pytest.mark.soak
+def test_partitions_that_share_a_quota_all_get_through_a_backlog(apache, tmp_path):
+    with Rig(apache, tmp_path) as rig:
+        rig.send(network())
+        with quota(rig, 20_000):
+            daemon = rig.start()
+            rig.drain()
+        assert daemon.log("quota holds back")
+        assert errors_of(daemon) == []
+        rig.assert_outputs()
+
+
 def test_a_standby_knows_of_a_broker_that_hangs(strict, tmp_path):
     with Rig(strict, tmp_path) as rig:
         daemon = rig.start(stand_by).ready()

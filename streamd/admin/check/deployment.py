@@ -10,6 +10,7 @@ from streamd.admin.check.readings import sample
 from streamd.admin.check.verdict import Verdict
 from streamd.config import Settings
 from streamd.config.base import DAY
+from streamd.config.kafka import KafkaSettings
 from streamd.errors import StreamdError
 from streamd.forecast import registry
 from streamd.kafka import acls, client, health, topics
@@ -82,7 +83,10 @@ def _settings(settings: Settings) -> Iterator[Verdict]:
     yield Verdict("ok", "the settings are valid")
     for zone in networks:
         yield Verdict("ok", f"zone {zone}: its sensors are in {settings.zones[zone].network}")
-    kafka = settings.kafka
+    yield from _unencrypted(settings.kafka)
+
+
+def _unencrypted(kafka: KafkaSettings) -> Iterator[Verdict]:
     shown = {"PLAIN": "password", "OAUTHBEARER": "token"}.get(kafka.sasl_mechanism or "")
     if shown and not kafka.tls:
         text = f"{kafka.sasl_mechanism} without kafka.tls sends the {shown} unencrypted"
