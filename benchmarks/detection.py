@@ -82,7 +82,7 @@ class Trial:
         flow, day = self.series.flow, self.per_day
         starts = np.arange(self.scored, len(flow) - 8 * day, every_days * day)
         starts += rng.integers(JITTER_DAYS * day, size=len(starts))
-        return [start for start in starts if np.isnan(flow[start : start + seen]).mean() < 0.1]
+        return [int(at) for at in starts if np.isnan(flow[at : at + seen]).mean() < 0.1]
 
 
 @reads_files
@@ -93,7 +93,8 @@ def main(
 ) -> None:
     whole = read_whole(inputs.open({"defaults.sensitivity": sensitivity}))
     count = months = days_open = days = 0.0
-    results, doubled = defaultdict(list), []
+    results: dict[float, list[tuple[float, float]]] = defaultdict(list)
+    doubled: list[bool] = []
     for name in tracked(list(whole.series), "Adding leaks"):
         trial = Trial(name, whole.series[name], whole.settings)
         untouched, scored = trial.incidents(trial.series.flow), trial.series.flow[trial.scored :]
