@@ -44,9 +44,11 @@ def part(function: F) -> F:
 def _digest(name: str) -> str:
     """Changes with a module's source, and with that of any module whose parts it can reach."""
     module = sys.modules[name]
+    values = list(vars(module).values())
+    values += [item for value in values if type(value) is tuple for item in value]
     used = {
         value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
-        for value in vars(module).values()
+        for value in values
     }
     others = sorted(n for n in used - {name} if getattr(sys.modules.get(n), "part", None) is part)
     text = "".join(_digest(other) for other in others if other != __name__)
