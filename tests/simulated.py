@@ -63,6 +63,17 @@ def house(days, seed=0):
     return Batch.of_meter("a", START + np.arange(len(flow)) * MINUTE_MS, flow)
 
 
+def pumped(demand, rate=3 * MEAN, band_minutes=130):
+    """The flow of a pump that fills a tank, from which this demand is drawn."""
+    short, running, flows = 0.0, False, []
+    step_minutes = int(demand.ts[1] - demand.ts[0]) // MINUTE_MS
+    for drawn in demand.value.repeat(step_minutes).tolist():
+        running = short >= band_minutes * MEAN or (running and short > 0)
+        short += drawn - rate * running
+        flows.append(rate * running)
+    return Batch.of_meter("a", demand.ts, np.reshape(flows, (-1, step_minutes)).mean(axis=1))
+
+
 def only(kind, messages):
     return [message for message in messages if isinstance(message, kind)]
 

@@ -10,7 +10,7 @@ from streamd.detect.baseline import ticks
 from streamd.detect.detectors import DETECTORS, Silent, Stuck
 from streamd.detect.detectors.base import DOUBTFUL, HIDDEN, NEWS, Detector, SeenSlot
 from streamd.jit import Array, Record, part
-from streamd.series.quality import ABNORMAL, MEASURED
+from streamd.series.quality import ABNORMAL, MEASURED, SPREAD
 
 FIELDS = [
     ("look_due", "?"),  # asks for Python
@@ -73,7 +73,7 @@ def judge(live: Record, at: int, slot: Record, is_total: bool, sums: Array) -> N
         verdict = HIDDEN | DOUBTFUL * muted
     else:
         as_read = slot.quality == MEASURED and not is_total
-        seen = SeenSlot(at, slot.flow, as_read, was_open, sums)
+        seen = SeenSlot(at, slot.flow, as_read, was_open, sums, slot.quality == SPREAD)
         verdict = _show(live, seen) if live.is_flow else _show_metres(live, seen)
         live.look_due |= verdict & NEWS != 0 or (was_open and ticks.ends_tick(live.baseline, at))
     slot.doubtful = verdict & DOUBTFUL != 0

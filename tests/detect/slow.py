@@ -80,7 +80,8 @@ class SlowShift:
         rising = self.found and self.found.sign > 0
         known = self.found.size + max(self.found.offset, 0) if rising else 0
         if self.surge.see(self.now, flow, known):
-            size, slots = flow - expected - known, len(self.surge.run)
+            size = (self.ticks[self.now].error + self.ticks[self.now - 1].error) / 2 - known
+            slots = len(self.surge.run)
             self.begin(1, slots, size, usual**-2, 0)
             self.surge.run = []
         return self.found
@@ -109,12 +110,16 @@ class SlowShift:
             just_before = self.mean(length, length + max(length, self.per_hour), True)
             expected = self.windows["fit"][k] @ (day_before, just_before - day_before)
             limit = self.windows["limit"][k] * self.windows["scale"][k, hour]
-            if (rise := min(means) - max(expected, windows.REBOUND * expected)) >= least_rise:
+            rise = min(means) - max(expected, windows.REBOUND * expected)
+            if rise > windows.LARGE_RISE * self.mean_flow:
+                limit *= windows.LARGE_LIMITS[int(length >= 4)]
+            short = length < windows.LONG_HOURS * self.per_hour
+            if rise >= least_rise * (windows.SHORT_RISE if short else 1):
                 yield rise / limit, 1, length
             yield (expected - max(means)) / limit, -1, length
 
     def look(self, expected):
-        least = shift.LEAST_RISE * self.mean_flow
+        least = shift.LEAST_RISE * max(self.mean_flow, expected)
         if self.found:
             least = max(least, self.found.size)
         score, sign, length = max(self.scores(least), default=(0, 0, 0))
@@ -127,7 +132,9 @@ class SlowShift:
             for k in range(2, min(shift.LOOK_BACK * length, day) + 1)
         }
         length = max(sizes, key=lambda k: sizes[k] * abs(sizes[k]) * self.weight(k))
-        size = sizes[length]
+        if sign * offset < -shift.COMEBACK * self.mean_flow:
+            offset = -sign * shift.COMEBACK * self.mean_flow
+        size = sign * (self.mean(0, length, False) - offset)
         is_low = size >= shift.LOW * expected
         is_low &= self.ticks[self.now].error <= -size / 2
         if size > shift.LEAST_RISE / 2 * self.mean_flow if sign > 0 else is_low:
@@ -167,7 +174,8 @@ class SlowShift:
         ebbing = self.now + 1 - found.ebb_since
         back = ebbing >= max(2, shift.EBB_MINUTES * self.per_hour / 60)
         tiny = found.size < shift.LEAST_RISE / 2 * self.mean_flow
-        if (back and found.ebb > shift.EBB_LIMIT) or tiny:
+        half_over = found.sign < 0 and 2 * ebbing >= self.now + 1 - found.start
+        if (back and (found.ebb > shift.EBB_LIMIT or half_over)) or tiny:
             for t in range(found.ebb_since, self.now + 1):
                 self.ticks[t].explained = max(self.ticks[t].error, 0)
             self.found = None

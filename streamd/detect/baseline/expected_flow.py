@@ -1,7 +1,7 @@
 """The flow that the detectors expect: a level, daily shapes, and the usual size of errors.
 
 This is not the published forecast, which follows recent errors closely and would follow a leak.
-It learns from clipped errors, less whatever a lasting incident explains.
+It learns from clipped errors, and not from those that a lasting incident covers.
 """
 
 import math
@@ -10,18 +10,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from streamd.detect.baseline.arrays import NO_FLOW, blend, known_mean, smooth
+from streamd.detect.baseline.rhythms import WEEK
 from streamd.jit import Array, kernel, part
 from streamd.series.calendar import SATURDAY, LocalDay
 from streamd.series.level import LevelChange
 
-LEVEL_GAIN, SHAPE_GAIN, ERROR_GAIN = 0.3, 0.12, 0.06
+LEVEL_GAIN, SHAPE_GAIN, ERROR_GAIN = 0.3, 0.06, 0.06
 """Shares of a day's error. Weather moves the level in days, and habits take weeks to change.
 Each starts as a plain running mean."""
+WEEKDAY_GAIN = 0.07
 ROUGH_DAYS = 3
 """Until so many days are learned, the usual error is too rough to clip or weigh by."""
-WEEK = 7
-WEEKDAY_SHARE = 0.5
-"""A weekday's own shape counts for this much, as it is seen seldom; its type's for the rest."""
 CARRY_OVER = 0.4
 """Share of yesterday's error of shape that is expected again, as irrigation goes on for days."""
 CLIP_ERRORS = 3.0
@@ -36,6 +35,8 @@ FIRST_TRIES = 3
 CLOCK_FIT = 0.8
 """Share of the error that may remain, an hour earlier or later, for the shapes to move by that
 hour at a clock change. Timers, and loggers, do not all change with the clocks."""
+KINDS = (np.arange(WEEK) >= SATURDAY).astype(np.intp)
+"""Each weekday's type."""
 
 
 @dataclass
@@ -47,57 +48,78 @@ class ExpectedFlow:
     tries: int = 0
     level: float = 0.0
     weekday_days: list[int] = field(default_factory=lambda: [0] * WEEK)
-    weekdays: Array = field(init=False)
     types: Array = field(init=False)
     """The shapes of working days and of the others."""
+    departures: Array = field(init=False)
+    """Each weekday's from its type, in level as well as shape."""
     usual_error: Array = field(init=False)
     carried: Array = field(init=False)
 
     def __post_init__(self) -> None:
         width = 24 * self.ticks_per_hour
-        self.weekdays, self.types = np.zeros((WEEK, width)), np.zeros((2, width))
+        self.departures, self.types = np.zeros((WEEK, width)), np.zeros((2, width))
         self.usual_error, self.carried = np.zeros(width), np.zeros(width)
 
     def flow(self, weekday: int) -> Array:
-        return self.level + self._shape(weekday) + self.carried
+        return self.level + self.types[KINDS[weekday]] + self.departures[weekday] + self.carried
+
+    def week(self) -> Array:
+        """The flow of each weekday, were the days before it ordinary."""
+        return self.level + self.types[KINDS] + self.departures
 
     def learn(self, day: LocalDay, error: Array, clocks_changed: bool) -> int | None:
-        """Take in a day's errors. Returns the hours that the shapes moved; None if too few."""
+        """Take in a day's errors. Returns the hours that the shapes moved, or None if the errors
+        say nothing of how well the meter can be foreseen."""
         known = ~np.isnan(error)
         cover = np.count_nonzero(known) / len(error)
         self.tries += 1
         if not cover or (cover < FIRST_COVER and not self.days and self.tries <= FIRST_TRIES):
             self.carried.fill(0)
             return None
-        if not self.days:
-            places = np.arange(len(error))
-            error = np.interp(places, places[known], error[known], period=len(error))
+        if not self._type_days(int(KINDS[day.weekday])):
+            self._take_as_it_is(day.weekday, error, known)
+            return None
         moved = 0
         if clocks_changed and self.days >= WEEK and cover > FIRST_COVER and not day.holiday:
             moved, error = self._follow_clock(day, error)
         usual = np.maximum(self.usual_error, least_error(abs(self.level)))
-        if self.days:
-            error = _learn_usual(self.usual_error, error, usual, self.days)
+        earlier = self.days - bool(self._type_days(0)) - bool(self._type_days(1))
+        error = _learn_usual(self.usual_error, error, usual, earlier + 1)
         error = smooth(error, SMOOTHING_MINUTES * self.ticks_per_hour // 60)
         self._learn_flow(day, error + self.carried, usual)
         self.days += 1
-        return moved
+        return moved if earlier else None
 
     def follow(self, change: LevelChange) -> None:
         self.level = change.of(self.level)
-        for shape in (self.weekdays, self.types, self.carried):
+        for shape in (self.departures, self.types, self.carried):
             shape *= change.ratio
+        self.usual_error *= max(change.ratio, 1)
+
+    def _take_as_it_is(self, weekday: int, error: Array, known: Array) -> None:
+        """The first day of its type: a works may use a tenth as much at the weekend."""
+        places, kind = np.arange(len(error)), KINDS[weekday]
+        error = np.interp(places, places[known], error[known], period=len(error))
+        error = smooth(error, SMOOTHING_MINUTES * self.ticks_per_hour // 60)
+        if self.days:
+            self.types[kind] += error + self.carried
+        else:
+            self.level = float(error.mean())
+            self.types[:] = error - self.level
+        self.carried.fill(0)
+        self.weekday_days[weekday] += 1
+        self.days += 1
 
     def _learn_flow(self, day: LocalDay, error: Array, usual: Array) -> None:
         rise = _rise(error, usual) if self.days > ROUGH_DAYS else known_mean(error)
-        weekday, kind = day.weekday, int(not day.working)
-        seen = self._shape(weekday) + error
-        if not self.weekday_days[weekday]:
-            self.weekdays[weekday] = self.types[kind] = self._shape(weekday)
-        blend(self.types[kind], seen - rise, max(SHAPE_GAIN, 1 / (self._type_days(kind) + 1)))
-        # A weekday keeps its own level too, once there is a week to compare it with.
-        own = seen if self.days > WEEK else seen - rise
-        blend(self.weekdays[weekday], own, max(SHAPE_GAIN, 1 / (self.weekday_days[weekday] + 1)))
+        weekday, kind = day.weekday, int(KINDS[day.weekday])
+        shape, departure = self.types[kind], self.departures[weekday]
+        blend(shape, shape + error - rise, max(SHAPE_GAIN, 1 / (self._type_days(kind) + 1)))
+        if not self._type_days(1 - kind):
+            self.types[1 - kind] = shape
+        if self.days >= WEEK:  # there is a week to compare it with
+            gain = max(WEEKDAY_GAIN, 1 / (self.weekday_days[weekday] + WEEK))
+            blend(departure, departure + error, gain)
         gain = max(LEVEL_GAIN, 1 / (self.days + 1))
         self.level += rise * (gain / 2 if day.holiday and self.days > WEEK else gain)
         self.weekday_days[weekday] += 1
@@ -110,15 +132,9 @@ class ExpectedFlow:
         if hours := _better_hour(expected, error):
             ticks = hours * self.ticks_per_hour
             error = error + (expected - np.roll(expected, ticks))
-            for shape in (self.weekdays, self.types, self.usual_error, self.carried):
+            for shape in (self.departures, self.types, self.usual_error, self.carried):
                 shape[...] = np.roll(shape, ticks, axis=-1)
         return hours, error
-
-    def _shape(self, weekday: int) -> Array:
-        kind = int(weekday >= SATURDAY)
-        typical = self.types[kind if self._type_days(kind) else 1 - kind]
-        share = WEEKDAY_SHARE * min(self.weekday_days[weekday] / ROUGH_DAYS, 1)
-        return typical + share * (self.weekdays[weekday] - typical)
 
     def _type_days(self, kind: int) -> int:
         return sum(self.weekday_days[SATURDAY:] if kind else self.weekday_days[:SATURDAY])

@@ -9,6 +9,7 @@ import numpy as np
 
 from streamd.config import MeterSettings
 from streamd.config.base import HOUR, MINUTE
+from streamd.detect.baseline import readings
 from streamd.jit import Array, Record, part
 
 SLOTS_PER_TICK = {MINUTE: 5, 2 * MINUTE: 3, 3 * MINUTE: 2}
@@ -27,10 +28,17 @@ RECORD = np.dtype(
         ("slots_per_tick", "<i8"),
         ("ticks_per_hour", "<i8"),
         ("slots_per_hour", "<i8"),
-        ("mean_flow", "<f8"),
+        ("mean_flow", "<f8"),  # over the week
+        ("erratic", "?"),  # its errors dwarf its profile, as a pump's do
         ("peak_flow", "<f8"),
         ("absorbed", "<f8"),  # leakage that has become normal, whose repair is no `low_flow`
         ("intermittent", "?"),  # it has draws, not a profile
+        ("backwards", "?"),  # its flow is negative all day
+        ("shut", "?"),  # an outage has become normal: the profile waits for flow to return
+        ("trickle", "<f8"),  # the share of flow that the last such outage left
+        ("shift_first", "<i8"),  # the first and last slots of the latest shift
+        ("shift_last", "<i8"),
+        ("readings", readings.RECORD),
         # The tick being gathered, and the newest in the ring.
         ("gathering", "<i8"),
         ("gathered", "<i4"),
@@ -51,6 +59,7 @@ RECORD = np.dtype(
         ("explained", "<f4", (RING,)),
         ("inverse", "<f4", (RING,)),
         ("lasting", "u1", (RING,)),  # the explained part must not be learned
+        ("present", "u1", (RING,)),  # it was measured, outside planned work
     ],
     align=True,
 )
@@ -71,6 +80,7 @@ def per_hour(settings: MeterSettings) -> int:
 def configure(own: Record, settings: MeterSettings) -> None:
     own["slots_per_tick"] = slots_per_tick(settings)
     own["ticks_per_hour"], own["slots_per_hour"] = per_hour(settings), settings.slots_per_hour
+    readings.configure(own["readings"], settings.step, settings.hold)
 
 
 def places(own: Record, first: int, end: int) -> Array:
@@ -114,13 +124,13 @@ def push(own: Record) -> bool:
     if 2 * count < own.slots_per_tick:
         return False
     for missed in range(max(own.tick + 1, tick - RING), tick):
-        own.inverse[missed % RING] = 0
+        own.inverse[missed % RING], own.present[missed % RING] = 0, False
     today, here = tick - own.first_tick, tick % RING
     error = flow - own.expected[today]
     own.tick, own.tick_flow = tick, flow
     own.error[here], own.inverse[here] = error, 1 / own.usual_error[today]
     own.explained[here] = within_leeway(own, today, error)
-    own.lasting[here] = False
+    own.lasting[here], own.present[here] = False, True
     return True
 
 

@@ -7,5 +7,6 @@ from streamd.detect.detectors.pattern import Pattern
 from streamd.detect.detectors.shift import Shift
 from streamd.detect.detectors.silent import Silent
 from streamd.detect.detectors.stuck import Stuck
+from streamd.detect.detectors.volume import Volume
 
-DETECTORS: tuple[type[Detector], ...] = (Stuck, Nonstop, Shift, Creep, Pattern, Silent)
+DETECTORS: tuple[type[Detector], ...] = (Stuck, Nonstop, Shift, Volume, Creep, Pattern, Silent)

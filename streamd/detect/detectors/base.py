@@ -45,6 +45,8 @@ class SeenSlot(NamedTuple):
     """A detector that sees slots had a finding before this one."""
     sums: Array
     """Room to work in, for `ticks.sum_back`."""
+    spread: bool
+    """Its value may come from the same reading as the last slot's."""
 
 
 class ClosedDay(NamedTuple):

@@ -7,10 +7,14 @@ have risen well beyond its noise, and day flow by little more.
 import math
 from statistics import median
 
+import numpy as np
+
 from streamd.config.base import DAY
 from streamd.detect.detectors.base import ClosedDay, Detector, record
+from streamd.detect.grades import NIGHT_HOURS
 from streamd.detect.incidents.finding import Finding
 from streamd.detect.wording import amount, duration
+from streamd.jit import Array
 from streamd.series.level import LevelChange
 
 NIGHTS = 7
@@ -27,6 +31,12 @@ NOISE_GAIN = 0.05
 """Share of a night's error that the usual one takes up: it remembers about three weeks."""
 FLOOR_DRIFT = 0.002
 """Share of a rise that becomes normal each day, so that years of growth add up to no leak."""
+
+
+def _lifts_nights(routine: Array) -> bool:
+    """Whether a routine adds to flow all night, on most days of the week."""
+    nights = routine[:, : routine.shape[1] * NIGHT_HOURS // 24]
+    return bool(np.median(nights.min(axis=1)) > 0)
 
 
 class Creep(Detector):
@@ -50,7 +60,11 @@ class Creep(Detector):
 
     def close_day(self, closed: ClosedDay) -> bool:
         own, night = self.own, closed.night_flow
-        unfit = closed.troubled or self.baseline.record["intermittent"] or math.isnan(night)
+        routine = self.baseline.routine
+        if routine is not None and _lifts_nights(routine) and not own["open"]:
+            own["kept"] = own["has_floor"] = 0
+        plan = self.baseline.record
+        unfit = closed.troubled or plan["intermittent"] or plan["shut"] or math.isnan(night)
         if unfit or not closed.day.typical:
             return False
         self._note(night, closed.figures.observed)

@@ -21,6 +21,8 @@ DAILY_DECAY = 0.95
 """Share of the longest spell that is kept each day, so that it halves in two weeks."""
 LEAST_HOURS = 12
 """Less of a day than this says nothing of its habits."""
+ROUTINE_DAYS = 14
+"""The longest time between two spells of one routine."""
 INTERMITTENT_SHARE = 0.25
 """A meter at zero for this share of the time has draws, not a profile."""
 SHARE_GAIN = 0.2
@@ -36,6 +38,8 @@ def see(own: Record, baseline: Record, slot: SeenSlot) -> int:
     stopped = own.still_slots * 60 >= STOP_MINUTES * per_hour
     unseen = slot.number - own.last > per_hour and not own.open
     own.last = slot.number
+    if stopped and own.open:
+        _note_passed(own, per_hour)
     if stopped or unseen:
         own.slots, own.start, own.open = 0, slot.number + 1, False
         own.hour_sum, own.least = 0.0, math.inf
@@ -48,6 +52,15 @@ def see(own: Record, baseline: Record, slot: SeenSlot) -> int:
     own.open |= 0 < own.limit <= own.slots and not slot.during_finding
     baseline.spoiled |= own.open
     return HIDDEN * own.open
+
+
+@part
+def _note_passed(own: Record, per_hour: int) -> None:
+    """A reported spell has ended. If the last one began at the same hour, they are a routine."""
+    days, slots = divmod(own.start - own.passed_start + per_hour, 24 * per_hour)
+    if days <= ROUTINE_DAYS and slots <= 2 * per_hour:
+        own.longest_hours = max(own.longest_hours, own.slots / per_hour)
+    own.passed_start = own.start
 
 
 class Nonstop(Detector):
@@ -70,18 +83,21 @@ class Nonstop(Detector):
         ("days", "<i8"),  # in a row, with a stop
         ("longest_hours", "<f8"),
         ("zero_share", "<f8"),
+        ("passed_start", "<i8"),  # of the last spell that was reported, and ended
     )
     see = see
 
     def open_day(self) -> None:
         own, baseline = self.own, self.baseline.record
         hours = min(max(MARGIN * own["longest_hours"], LIMIT_HOURS[0]), LIMIT_HOURS[1])
-        own["limit"] = hours * baseline["slots_per_hour"] if own["days"] >= FIRST_DAYS else 0
+        habit = own["days"] >= FIRST_DAYS and own["longest_hours"] <= LONGEST_HABIT_HOURS
+        own["limit"] = hours * baseline["slots_per_hour"] if habit else 0
         baseline["intermittent"] = own["zero_share"] >= INTERMITTENT_SHARE
 
     def close_day(self, closed: ClosedDay) -> bool:
         own, per_hour = self.own, self.settings.slots_per_hour
-        if not closed.troubled and own["seen_slots"] >= LEAST_HOURS * per_hour:
+        ordinary = not (closed.troubled or self.baseline.record["shut"])
+        if ordinary and own["seen_slots"] >= LEAST_HOURS * per_hour:
             hours, share = own["longest_slots"] / per_hour, own["zero_slots"] / own["seen_slots"]
             days = own["days"] = own["days"] + 1 if hours <= LONGEST_HABIT_HOURS and share else 0
             own["longest_hours"] = max(hours, DAILY_DECAY * own["longest_hours"]) if days else 0

@@ -12,6 +12,8 @@ FIRST_DAYS = 14
 """Before this many learned days, a bad day says more about the forecast than about the water."""
 SETTLING_DAYS = 3
 """Days, counting its last, over which an incident or planned work explains a bad grade."""
+FORESEEN = 1.5
+"""In usual errors. A day this near the baseline is a routine that the forecast has yet to learn."""
 
 
 class Pattern(Detector):
@@ -33,6 +35,7 @@ class Pattern(Detector):
         if not figures.grade:
             return False
         excused = settling or self.baseline.odd_day or self.baseline.days < FIRST_DAYS
+        excused = excused or self.baseline.surprise < FORESEEN or self.baseline.record["shut"]
         was_open = bool(own["open"])
         own["open"] = figures.grade == "bad" and (was_open or not excused)
         if own["open"]:

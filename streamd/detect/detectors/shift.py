@@ -7,7 +7,7 @@ new shift, and a further one on top of it can still be seen.
 import math
 
 from streamd.config.base import HOUR
-from streamd.detect.baseline import ticks
+from streamd.detect.baseline import outage, readings, ticks
 from streamd.detect.baseline.arrays import NO_FLOW
 from streamd.detect.baseline.daily import BRIEF_HOURS
 from streamd.detect.baseline.ticks import RING
@@ -22,23 +22,29 @@ from streamd.detect.detectors.base import (
     record,
 )
 from streamd.detect.incidents.finding import Finding
-from streamd.detect.onset import calibration, surge, windows
+from streamd.detect.onset import calibration, paging, surge, windows
 from streamd.detect.wording import amount, change, duration
 from streamd.jit import Array, Record, part
 from streamd.messages import Kind
 from streamd.series.level import LevelChange
 
-LEAST_RISE = 0.07
-"""Share of mean flow. Ordinary demand moves by less than this too often."""
-BURST, CRITICAL = 0.25, 0.35
+LEAST_RISE = 0.05
+"""Share of mean flow, or of the flow expected now. Demand moves by less than this too often."""
+BORNE_OUT = 0.25
+"""Share of a shift that each of a slow meter's last two readings must show."""
+COMEBACK = 0.1
+"""Share of mean flow. If flow was off the other way by more, coming back is no part of a shift."""
+BURST = 0.25
 """A shift of this share of mean flow, or twice this share of the flow expected now. Half of
 `BURST` will do for one that shows within the hour; any other rise is a `leak`."""
-LOW, OUTAGE = 0.4, 0.75
-"""Shares of expected flow: a fall that weather does not give, and one that leaves taps dry."""
+LOW = 0.4
+"""Share of expected flow. Weather gives no such fall."""
 REPAIR_SHARES = (0.4, 1.5)
 """A fall between these shares of the absorbed leakage is taken for its repair."""
 REPAIR_S = 12 * HOUR
 """How long that must hold to be the new normal."""
+REOPENED_S = 2 * HOUR
+"""The same for flow that has come back to a shut main."""
 
 SIZE_MEMORY_HOURS = 24
 """The size is a weighted mean over about this long, so that it always has a night in it."""
@@ -57,6 +63,12 @@ EBB_GAIN = 0.3
 @part
 def see(own: Record, baseline: Record, slot: SeenSlot) -> int:
     tick, news = ticks.tick_of(baseline, slot.number), 0
+    today = tick - baseline.first_tick
+    expected = baseline.expected[today]
+    error = slot.flow - expected
+    error -= ticks.within_leeway(baseline, today, error)
+    readings.note(baseline.readings, slot.flow, error, slot.spread)
+    paging.see(own.paging, baseline, slot.number, slot.flow, slot.flow - error)
     for whole in (False, True):  # first a tick that a gap left unfinished, then this slot's
         if whole:
             ticks.gather(baseline, tick, slot.flow)
@@ -64,8 +76,9 @@ def see(own: Record, baseline: Record, slot: SeenSlot) -> int:
         if baseline.gathered and due and ticks.push(baseline):
             _see_tick(own, baseline, slot.sums)
     known = own.size + max(own.offset, 0) if own.open and own.sign > 0 else 0.0
-    if surge.test(own.surge, baseline, tick - baseline.first_tick, slot.flow, known):
+    if surge.test(own.surge, baseline, today, slot.flow, known):
         _begin_surge(own, baseline, slot, known)
+        paging.weigh(own.paging, baseline, own.size, own.ticks, abs(expected) + known)
         news = NEWS
     return news | HIDDEN * own.open
 
@@ -78,17 +91,20 @@ def _see_tick(own: Record, baseline: Record, sums: Array) -> None:
     if own.open and own.sign < 0:
         return
     ticks.sum_back(baseline, sums)
-    least = max(LEAST_RISE * baseline.mean_flow, own.size if own.open else 0)
+    flow = max(baseline.mean_flow, baseline.expected[baseline.tick - baseline.first_tick])
+    least = max(LEAST_RISE * flow, own.size if own.open else 0)
     found = windows.test(own.windows, baseline, sums, least, not own.open)
     if found > 0 or (found < 0 and not own.open):
         _begin(own, baseline, sums, found)
+    if own.open and own.sign > 0:
+        paging.weigh(own.paging, baseline, own.size, own.ticks, math.inf)
 
 
 @part
 def _begin_surge(own: Record, baseline: Record, slot: SeenSlot, known: float) -> None:
     """Open a burst on the last slots alone, before their tick is whole."""
     today, slots = ticks.tick_of(baseline, slot.number) - baseline.first_tick, own.surge.slots
-    size = slot.flow - baseline.expected[today] - max(baseline.leeway[today], 0) - known
+    size = (baseline.readings.error + baseline.readings.error_before) / 2 - known
     inverse = 1 / baseline.usual_error[today]
     _rise(own, baseline, slot.number + 1 - slots, size, inverse * inverse, 0.0)
     own.flow, own.total = slot.flow, own.total + size * slots
@@ -105,7 +121,10 @@ def _begin(own: Record, baseline: Record, sums: Array, found: int) -> None:
         total = sign * (sums[k].raw - offset * sums[k].weight)
         if total * abs(total) / sums[k].weight > likeliest:
             likeliest, length = total * abs(total) / sums[k].weight, k
+    offset = sign * max(sign * offset, -COMEBACK * baseline.mean_flow)
     size = sign * (ticks.mean(sums, 0, length, False) - offset)
+    if not readings.bear_out(baseline.readings, sign, BORNE_OUT * size):
+        return
     start = ticks.slot_of(baseline, baseline.tick + 1 - length)
     if sign > 0 and size > LEAST_RISE / 2 * baseline.mean_flow:
         _rise(own, baseline, start, size, sums[length].weight, offset)
@@ -139,7 +158,8 @@ def _rise(
 def _open(own: Record, baseline: Record, sign: int, start: int, offset: float) -> None:
     own.open, own.sign, own.start, own.offset, own.is_repair = True, sign, start, offset, False
     own.ticks = baseline.tick + 1 - ticks.tick_of(baseline, start)
-    own.size = own.total = own.ebb = 0.0
+    own.size = own.total = own.ebb = own.flowed = own.missed = 0.0
+    own.paging.large = own.paging.severe = False
 
 
 @part
@@ -177,12 +197,17 @@ def _track(own: Record, baseline: Record) -> None:
         own.flow = baseline.tick_flow
     own.ticks += 1
     own.total += seen * baseline.slots_per_tick
-    own.is_repair &= own.size <= REPAIR_SHARES[1] * baseline.absorbed
+    keep = 1 - 1 / (SIZE_MEMORY_HOURS * per_hour)
+    own.flowed, own.missed = keep * own.flowed + baseline.tick_flow, keep * own.missed + seen
+    baseline.shift_first, baseline.shift_last = own.start, ticks.slot_of(baseline, baseline.tick)
+    own.is_repair &= own.size <= REPAIR_SHARES[1] * baseline.absorbed and baseline.tick_flow != 0
     _explain(own, baseline, ticks.slot_of(baseline, baseline.tick), size)
 
     ebbing = baseline.tick + 1 - own.ebb_since
     long_enough = ebbing >= 2 and ebbing * 60 >= EBB_MINUTES * per_hour
-    if (own.ebb > EBB_LIMIT and long_enough) or own.size < LEAST_RISE / 2 * baseline.mean_flow:
+    long_enough &= readings.bear_out(baseline.readings, -own.sign, -bar - own.sign * own.offset)
+    sure = own.ebb > EBB_LIMIT or (own.sign < 0 and 2 * ebbing >= own.ticks)
+    if (sure and long_enough) or own.size < LEAST_RISE / 2 * baseline.mean_flow:
         _end(own, baseline)
 
 
@@ -194,6 +219,7 @@ def _end(own: Record, baseline: Record) -> None:
         if tick >= own.ebb_since:
             baseline.explained[here] = max(baseline.error[here], 0)
         baseline.lasting[here] = not brief
+    paging.close(own.paging, baseline, own.size, own.ebb_since - ticks.tick_of(baseline, own.start))
     own.open, own.ended = False, RECOVERED
 
 
@@ -202,8 +228,10 @@ def _is_low(baseline: Record, size: float) -> bool:
     expected, mean = baseline.expected[baseline.tick - baseline.first_tick], baseline.mean_flow
     if baseline.tick_flow > expected - size / 2:
         return False
+    if baseline.backwards:
+        return size >= LEAST_RISE * mean
     if expected <= LEAST_RISE * mean:
-        return size >= OUTAGE * mean
+        return size >= paging.OUTAGE * mean
     return size >= LOW * expected
 
 
@@ -223,8 +251,11 @@ class Shift(Detector):
         ("offset", "<f8"),  # the error from before the shift
         ("flow", "<f8"),  # the latest that showed it
         ("total", "<f8"),  # flow times slots
+        ("flowed", "<f8"),  # flow, and the shift in it, summed over about the last day
+        ("missed", "<f8"),
         ("ebb", "<f8"),  # the evidence that it has ended
         ("ebb_since", "<i8"),
+        ("paging", paging.RECORD),
         ("surge", surge.RECORD),
         ("windows", windows.RECORD),
     )
@@ -256,34 +287,64 @@ class Shift(Detector):
         sudden = slots <= max(settings.slots_per_hour, 2) and share >= BURST / 2
         kind: Kind = "low_flow" if sign < 0 else "burst" if share >= BURST or sudden else "leak"
         lost = f", with {amount(volume, 'm3')} lost" if sign > 0 else ""
+        summary = f"has run {change(observed, expected, settings.unit)} normal for {lasted}"
+        if baseline["backwards"]:
+            summary += (
+                ". Its flow is negative, so a burst would show as a fall: "
+                "if the meter is fitted backwards, set `reversed = true`"
+            )
+        elif not mean:
+            summary += ", having read only zero until now"
         return Finding(
             kind,
             self.calendar.start_ms(start),
             int(own["ticks"] * baseline["slots_per_tick"]) * settings.step,
-            f"has run {change(observed, expected, settings.unit)} normal for {lasted}",
+            summary,
             f"is back to normal after {lasted}{lost}",
             observed,
             expected,
             volume if sign > 0 else math.nan,
             self.baseline.fob(slots)[sign < 0],
-            severe=share >= CRITICAL if sign > 0 else observed <= (1 - OUTAGE) * expected,
-            small=sign > 0 and size < CRITICAL * mean,
+            severe=self._is_severe(),
+            small=sign > 0 and size < paging.SUDDEN * mean,
             hides=True,
-            untold_for_s=REPAIR_S if own["is_repair"] else 0,
+            untold_for_s=REPAIR_S if own["is_repair"] else REOPENED_S * bool(self._outage_ending()),
         )
 
     def accept(self) -> LevelChange:
         """A leak or its repair is the same flow all day. Lost demand is a share of each hour's."""
         own = self.own
         own["open"] = False
-        sign, size, flow = (float(own[name]) for name in ("sign", "size", "flow"))
-        if sign > 0 or own["is_repair"] or flow < 0:
-            return LevelChange(offset=sign * size)
-        return LevelChange(ratio=flow / (flow + size))
+        if ending := self._outage_ending():
+            return ending
+        names = ("flowed", "missed") if own["missed"] > 0 else ("flow", "size")
+        flow, missed = (float(own[name]) for name in names)
+        if own["sign"] > 0 or own["is_repair"] or self.baseline.record["backwards"]:
+            return LevelChange(offset=float(own["sign"] * own["size"]))
+        return LevelChange(ratio=max(flow, 0) / (max(flow, 0) + missed))
+
+    def follow(self, change: LevelChange) -> None:
+        self._windows["scale"] *= max(change.ratio, 1)
 
     def suspend(self) -> None:
         self.own["open"] = False
         surge.reset(self.own["surge"])
+
+    def _is_severe(self) -> bool:
+        own, plan = self.own, self.baseline.record
+        if own["sign"] > 0:
+            return bool(own["paging"]["severe"])
+        if plan["backwards"]:
+            return bool(own["size"] >= paging.SUDDEN * plan["mean_flow"])
+        # A works that has shut for the day draws what it does on a Sunday.
+        quietest = self.baseline.usual_flows()[1]
+        return paging.is_dry(own["paging"], plan) and own["flow"] < quietest / 2
+
+    def _outage_ending(self) -> LevelChange | None:
+        plan, flow = self.baseline.record, float(self.own["flow"])
+        if self.own["sign"] < 0 or not (plan["shut"] or plan["trickle"]):
+            return None
+        return outage.ending(plan, flow, self.baseline.usual_flows()[0])
 
     @property
     def _windows(self) -> Array:

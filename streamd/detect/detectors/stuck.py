@@ -20,22 +20,24 @@ DAILY_DECAY = 0.98
 def see(own: Record, baseline: Record, slot: SeenSlot) -> int:
     # A count that rises evenly is not stuck, and nor is a building's leak at night.
     if baseline.intermittent:
-        own.open, own.repeats = False, 0
+        own.open, own.accepted, own.repeats = False, False, 0
     elif slot.as_read:
         if slot.flow != own.flow or slot.flow == 0:
             # A repeat that was reported still widens what is usual, so a pump soon goes quiet.
             limit = MARGIN * own.usual + 1 if own.usual else own.repeats
             own.longest = max(own.longest, min(own.repeats, int(limit)))
             own.flow, own.start, own.repeats = slot.flow, slot.number, 0
+            own.accepted = False
         own.repeats += 1
         own.open = (
             slot.number + 1 - own.start >= own.least_slots > 0
             and own.repeats >= FEWEST_READINGS
             and own.repeats > MARGIN * own.usual
+            and not own.accepted
         )
     # A value that stands still is no evidence, unless it is a burst beyond the meter's range.
-    if _is_odd(own) and slot.flow <= baseline.peak_flow:
-        return DOUBTFUL | HIDDEN * own.open
+    if own.accepted or (_is_odd(own) and slot.flow <= baseline.peak_flow):
+        return DOUBTFUL | HIDDEN * (own.open or own.accepted)
     return 0
 
 
@@ -50,6 +52,7 @@ class Stuck(Detector):
     name = "stuck"
     RECORD = record(
         ("flow", "<f4"),
+        ("accepted", "?"),
         ("repeats", "<i4"),
         ("longest", "<i4"),  # today's longest repeat
         ("usual", "<f4"),
@@ -81,9 +84,9 @@ class Stuck(Detector):
         )
 
     def accept(self) -> LevelChange:
+        """It is not reported again until it has moved, but is still no evidence."""
         own = self.own
-        own["usual"] = max(own["usual"], own["repeats"])
-        own["repeats"], own["start"] = 0, self.baseline.next_slot
+        own["usual"], own["accepted"] = max(own["usual"], own["repeats"]), True
         return super().accept()
 
     def suspend(self) -> None:

@@ -6,11 +6,13 @@ mostly at zero has no flow to double, so there it must stay well above its highe
 
 import numpy as np
 
+from streamd.detect.baseline import readings
 from streamd.jit import Record, part
 
 RECORD = np.dtype(
     [
         ("slots", "<i4"),  # in a row, that were half-way there
+        ("readings", "<i4"),  # that began in those slots
         ("errors", "<f4"),  # `ERRORS`, widened for a young meter
         ("excess", "<f8"),  # summed over those slots
         ("bar", "<f8"),  # what that sum must reach
@@ -26,6 +28,8 @@ ERRORS = 4.0
 """Times the usual error, so that a noisy meter must rise further."""
 LEAST_RISE = 0.15
 """Share of mean flow. Doubling a trickle at night is not a burst."""
+COUNTS = 1.5
+"""Times the meter's resolution. One count more than expected may be rounding."""
 DRAW_RATIO = 1.5
 """Times a building's highest recent draw: more than two taps at once."""
 SPIKE_CLIP = 1.25
@@ -40,6 +44,7 @@ def test(own: Record, baseline: Record, today: int, flow: float, known_excess: f
         (RATIO - 1) * abs(expected),
         own.errors * baseline.usual_error[today],
         LEAST_RISE * baseline.mean_flow,
+        COUNTS * readings.resolution(baseline.readings),
         DRAW_RATIO * baseline.peak_flow if baseline.intermittent else 0.0,
     )
     # Each slot must be half-way there, and their mean all the way.
@@ -47,9 +52,10 @@ def test(own: Record, baseline: Record, today: int, flow: float, known_excess: f
         reset(own)
         return False
     own.slots += 1
+    own.readings += readings.is_new(baseline.readings)
     own.excess += min(flow - expected, SPIKE_CLIP * rise)
     own.bar += rise
-    if own.slots < max(2, MINUTES * baseline.slots_per_hour // 60):
+    if own.readings < 2 or own.slots < MINUTES * baseline.slots_per_hour // 60:
         return False
     if own.excess > own.bar:
         return True
@@ -59,4 +65,4 @@ def test(own: Record, baseline: Record, today: int, flow: float, known_excess: f
 
 @part
 def reset(own: Record) -> None:
-    own["slots"], own["excess"], own["bar"] = 0, 0.0, 0.0
+    own["slots"], own["readings"], own["excess"], own["bar"] = 0, 0, 0.0, 0.0

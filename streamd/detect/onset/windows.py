@@ -16,10 +16,17 @@ MOST = len(MINUTES)
 UNCLIPPED_MINUTES = 30
 """A burst shows in windows up to this long only if its errors count in full."""
 
+LONG_HOURS, SHORT_RISE = 6.0, 2.0
+"""A shorter window needs so many times the least rise: a small one can wait until it is sure."""
+LARGE_RISE, LARGE_LIMITS = 0.4, (0.85, 0.65)
+"""A rise of this share of mean flow is too dear to miss, and needs only a share of the limit: the
+second if each half of the window has several ticks."""
 SCALE_CLIP = 3.0
 """In scales, the most that one shift may teach, so that an event does not blunt the test."""
 DAY_BEFORE_PRIOR = 0.7
 """Share of the last 24 hours' mean error that carries on, until the meter shows otherwise."""
+LEAST_SCALE = 0.1
+"""In usual errors. An odd day may explain every error away, and must not teach a scale of 0."""
 REBOUND = 0.5
 """Flow that was low may just be coming back, so only this share of its lowness is expected."""
 
@@ -56,7 +63,8 @@ def configure(own: Record, ticks_per_hour: int) -> None:
 def test(own: Record, baseline: Record, sums: Array, least_rise: float, learning: bool) -> int:
     """The length of the window that shows a shift best: negative for a fall, 0 for none."""
     per_hour = baseline.ticks_per_hour
-    hour, day = baseline.hour[baseline.tick - baseline.first_tick], 24 * per_hour
+    today, day = baseline.tick - baseline.first_tick, 24 * per_hour
+    hour, least_scale = baseline.hour[today], LEAST_SCALE * baseline.usual_error[today]
     clearest, found, own.alarm = 1.0, 0, 0
     for k in range(MOST):
         length = own.window[k]
@@ -73,14 +81,18 @@ def test(own: Record, baseline: Record, sums: Array, least_rise: float, learning
         new, old = ticks.mean(sums, 0, half, clip), ticks.mean(sums, half, length, clip)
         rise = min(new, old) - max(expected, REBOUND * expected)
         fall = expected - max(new, old)
+        if own.scale[k, hour]:
+            own.scale[k, hour] = max(own.scale[k, hour], least_scale)
         if learning:
             whole = ticks.mean(sums, 0, length, clip)
             _note(own, k, hour, whole - expected, rise)
             _note_fit(own, k, hour, per_hour, (day_before, just_before, whole), whole - expected)
         limit = own.limit[k] * own.scale[k, hour]
-        if rise >= least_rise:
+        least = least_rise * (1 if length >= LONG_HOURS * per_hour else SHORT_RISE)
+        limit *= LARGE_LIMITS[int(half > 1)] if rise > LARGE_RISE * baseline.mean_flow else 1
+        if rise >= least:
             own.alarm = max(own.alarm, rise / limit)
-        if rise >= least_rise and rise > clearest * limit:
+        if rise >= least and rise > clearest * limit:
             clearest, found = rise / limit, length
         elif fall > clearest * limit:
             clearest, found = fall / limit, -length

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 Content = dict[str, Any]
 
 _PLACES = {
@@ -39,6 +41,7 @@ def upgrade(live: Content, model: Content) -> None:
         "surge": parts.pop("surge"),
         "windows": parts.pop("windows") | learned["calibration"],
     }
+    parts["baseline"]["present"] = old["inverse"] > 0
     parts["creep"] = _creep(learned["nights"], live["gauge"])
     bad_days, settling = learned["pattern"]["bad_days"], learned["pattern"]["settling"]
     parts["pattern"] = {"open": bad_days > 0, "bad_days": bad_days, "settling_days": settling}
@@ -47,12 +50,21 @@ def upgrade(live: Content, model: Content) -> None:
     live["resampler"]["reversed"], model["register"] = False, None
     opened, *rest = live["incidents"]
     live["incidents"] = [{_DETECTORS.get(name, name): i for name, i in opened.items()}, *rest]
-    learned["normal"]["usual_error"] = learned["normal"].pop("size")
-    model["baseline"] = {"expected": learned["normal"], "draws": learned["routine"]}
+    model["baseline"] = {"expected": _expected(learned["normal"]), "draws": learned["routine"]}
 
 
 def _picked(old: Content, fields: str) -> Content:
     return {field.split("=")[0]: old[field.split("=")[-1]] for field in fields.split()}
+
+
+def _expected(normal: Content) -> Content:
+    """A weekday had a whole shape, of which up to half counted. Now it departs from its type's."""
+    days, shapes = np.array(normal["weekday_days"]), normal.pop("weekdays")
+    known = [days[:5].any(), days[5:].any()]
+    types = normal["types"][[kind if known[kind] else 1 - kind for kind in (0, 1)]]
+    departures = np.minimum(days / 3, 1)[:, None] / 2 * (shapes - types[[0] * 5 + [1] * 2])
+    usual_error = normal.pop("size")
+    return normal | {"types": types, "departures": departures, "usual_error": usual_error}
 
 
 def _creep(nights: Content, resampler: Content) -> Content:

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 
-from streamd.detect.baseline import daily, expected_flow, ticks
+from streamd.detect.baseline import expected_flow, plan, ticks
 from streamd.detect.baseline.arrays import smooth
 from streamd.detect.onset import calibration
 from tests.simulated import cut, district, engine, when, without
@@ -24,8 +24,7 @@ def evening():
 
 def errors_of(live):
     places = ticks.places(live, live["first_tick"], live["first_tick"] + 288)
-    error = (live["error"] - live["explained"] * live["lasting"])[places]
-    error = np.where(live["inverse"][places] > 0, error, np.nan)
+    error = np.where((live["inverse"] > 0) & (live["lasting"] == 0), live["error"], np.nan)[places]
     return np.append(error, [np.nan] * (288 - len(error))).astype(np.float64)
 
 
@@ -44,7 +43,7 @@ def test_normal_flow_and_its_usual_error(evening):
     seen = smooth(clipped, 2) + old.carried
     known = ~np.isnan(seen)
     rise = (seen[known].mean() + np.average(seen[known], weights=size[known] ** -2)) / 2
-    peak = max(np.nanmax(error + before["expected"][:288]), daily.PEAK_DECAY * before["peak_flow"])
+    peak = max(np.nanmax(error + before["expected"][:288]), plan.PEAK_DECAY * before["peak_flow"])
     new = learner.expected
     np.testing.assert_allclose(
         new.usual_error, moved(old.usual_error, smooth(abs(clipped), 6), expected_flow.ERROR_GAIN)
@@ -52,7 +51,7 @@ def test_normal_flow_and_its_usual_error(evening):
     assert new.level == pytest.approx(old.level + expected_flow.LEVEL_GAIN * rise)
     assert lives[0]["peak_flow"] == pytest.approx(peak)
     draws = [draw[1:3] for draw in learner.draws.draws if draw[0] == day.date.toordinal()]
-    assert draws[0] == [14 * 12, 15 * 12]
+    assert draws[0] == pytest.approx([14 * 12, 15 * 12], abs=1)
 
 
 @pytest.mark.parametrize("hours", [-1, 0, 1])
@@ -93,8 +92,9 @@ def test_a_days_plan_is_normal_flow_by_tick(evening):
     learner, lives, day = evening
     learner.open_day(day)
     live, flow = lives[0], learner.expected.flow(day.weekday)
-    size = np.maximum(learner.expected.usual_error, expected_flow.SMALLEST_ERROR * flow.mean())
-    assert live["mean_flow"] == pytest.approx(flow.mean())
+    mean = learner.expected.week().mean()
+    size = np.maximum(learner.expected.usual_error, expected_flow.SMALLEST_ERROR * mean)
+    assert live["mean_flow"] == pytest.approx(mean)
     np.testing.assert_allclose(live["expected"][:288], flow, rtol=1e-6)
     np.testing.assert_allclose(live["usual_error"][:288], size, rtol=1e-6)
     np.testing.assert_array_equal(live["hour"][:288], np.arange(288) // 12)

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from streamd.ingest.batch import Batch
-from streamd.offline.simulator import DAY_MS, District, Leak
+from streamd.messages import Leak as Entry
+from streamd.offline.simulator import DAY_MS, HOUR_MS, District, Leak
 from tests.detect.watching import kinds
 from tests.simulated import (
     MEAN,
@@ -16,6 +17,8 @@ from tests.simulated import (
     engine,
     incidents,
     minutes_after,
+    ms,
+    only,
     when,
 )
 
@@ -28,6 +31,42 @@ def test_a_draw_that_keeps_coming_back_becomes_routine(every, raised):
     *early, last = (life[0] for life in found if life[0].kind != "pattern")
     assert len(early) == raised
     assert minutes_after(last.at, burst.start_ms) <= 10
+
+
+def scaled(readings, factor):
+    """`factor(day, hour)` multiplies each reading. Day 0 is a Monday."""
+    hours = (readings.ts - when(0)) / HOUR_MS
+    readings.value *= factor(hours // 24, hours % 24)
+    return readings
+
+
+WEEKS = {
+    "an industrial estate": (0, lambda d, h: np.where((d % 7 < 5) & (h >= 8) & (h < 17), 1, 0.1)),
+    "a works that begins to shut on Fridays": (40, lambda d, h: 1 - 0.6 * (d % 7 == 4) * (d >= 40)),
+    "a resort's season": (40, lambda d, h: 1 + 0.4 * (d % 7 >= 5) * (d >= 40)),
+    "a new market day": (40, lambda d, h: 1 + 0.8 * (d % 7 == 2) * (abs(h - 12) < 7) * (d >= 40)),
+}
+
+
+@pytest.mark.parametrize("step_s", [900, 3600])
+@pytest.mark.parametrize("week", WEEKS)
+def test_a_weeks_rhythm_is_learned_within_a_month_and_hides_no_burst(week, step_s):
+    began, factor = WEEKS[week]
+    readings = scaled(district(104, step_s=step_s), factor)
+    readings.value[readings.ts >= when(103, 1)] += MEAN
+    messages = engine(step=step_s).process(readings)
+    later = [life[0] for life in incidents(messages) if ms(life[0].at) > when(began + 30)]
+    assert [alert.kind for alert in later] == ["burst"]
+    assert minutes_after(later[0].at, when(103, 1)) <= 120
+    assert not [e for e in only(Entry, messages) if ms(e.at) > when(began + 14)]
+
+
+def test_a_late_night_before_a_holiday_pages_nobody():
+    readings = district(122, first_day=60, step_s=300)
+    night = between(readings, when(121), when(121, 3))  # the first of May
+    readings.value[night] = District("a", MEAN).flow(readings.ts[night] - 2 * HOUR_MS)
+    assert ("burst", "recovered") in kinds(engine().process(readings))
+    assert kinds(engine(holidays="ES").process(readings)) == []
 
 
 def test_a_holiday_raises_nothing_whether_or_not_people_take_it():

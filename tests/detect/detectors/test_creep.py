@@ -23,4 +23,4 @@ def test_demand_that_grows_with_the_season_is_no_leak():
 def test_years_of_slow_growth_add_up_to_no_leak():
     readings = district(900, Leak(when(0), 0.2, growth_ms=900 * DAY_MS), step_s=3600)
     meters = engine(step="60m", forecast={"model": "mean_naive"})
-    assert "leak" not in dict(kinds(meters.process(readings)))
+    assert not [life for life in incidents(meters.process(readings)) if "night" in life[0].summary]

@@ -12,7 +12,7 @@ from streamd.detect.incidents.kinds import KINDS
 from streamd.engine import Engine
 from streamd.messages import Alert, Kind, instant
 from streamd.offline.simulator import DAY_MS, HOUR_MS, Leak
-from tests.simulated import between, cut, district, house, ms, only, when, wire, without
+from tests.simulated import between, cut, district, house, ms, only, pumped, when, wire, without
 
 
 def stuck():
@@ -48,7 +48,13 @@ def silent():
     return without(district(9, step_s=900), when(3), when(9)), "15m", when(3, 6)
 
 
-CASES = {case.__name__: cache(case) for case in (stuck, nonstop, shift, creep, pattern, silent)}
+def volume():
+    return pumped(district(45, Leak(when(30), 0.3), step_s=900)), "15m", when(32, 1)
+
+
+CASES = {
+    case.__name__: cache(case) for case in (stuck, nonstop, shift, volume, creep, pattern, silent)
+}
 
 
 class Trial:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from streamd.ingest.batch import Batch
 from streamd.messages import DayForecast
 from streamd.offline.simulator import Leak
 from tests.detect.slow import SlowShift
@@ -97,3 +98,40 @@ def test_a_loggers_dip_does_not_end_a_burst():
     readings = district(31, Leak(when(30, 1), 1.0))
     readings.value[between(readings, when(30, 3), when(30, 3.15))] = 0
     assert kinds(engine().process(readings)) == [("burst", None)]
+
+
+def test_a_rise_of_six_percent_on_a_quiet_meter_is_alerted():
+    slots = np.arange(45 * 96)
+    flow = MEAN * (1 + 0.5 * np.sin(slots * np.pi / 48)) + 0.06 * MEAN * (slots >= 40 * 96)
+    flow *= np.random.default_rng(0).normal(1, 0.01, len(slots))
+    readings = Batch.of_meter("a", when(0) + slots * 900_000, flow)
+    (life,) = incidents(engine(step="15m").process(readings))
+    assert life[0].kind == "leak" and 0 < minutes_after(life[0].at, when(40)) < 24 * 60
+
+
+def test_a_new_leak_on_top_of_a_listed_one_is_alerted():
+    readings = district(56, Leak(when(30), 0.3), Leak(when(52), 0.15))
+    assert [end for _, end in kinds(engine().process(readings))] == ["new_normal"] * 2
+
+
+def test_flow_that_was_low_the_day_before_adds_little_to_a_bursts_size():
+    readings = district(33, Leak(when(31, 6), 0.6))
+    readings.value[between(readings, when(30, 6), when(31, 6))] *= 0.68
+    *_, life = incidents(engine().process(readings))
+    assert life[-1].excess_flow == pytest.approx(0.6 * MEAN, 0.25)
+
+
+def test_a_meter_fitted_backwards_says_so_and_can_be_turned():
+    readings = district(31, Leak(when(30, 2), 1.0))
+    readings.value *= -1
+    ((alert, *_),) = incidents(engine().process(readings))
+    assert (alert.severity, "reversed = true" in alert.summary) == ("critical", True)
+    assert kinds(engine(reversed=True).process(readings)) == [("burst", None)]
+
+
+@pytest.mark.parametrize("left", [0, 0.25])
+def test_the_end_of_an_outage_that_became_normal_is_no_burst(left):
+    readings = district(55)
+    readings.value[between(readings, when(30, 10), when(45, 10))] *= left
+    found = kinds(engine(new_normal_after="2d").process(readings))
+    assert [life for life in found if life[0] != "pattern"] == [("low_flow", "new_normal")]
