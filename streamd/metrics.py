@@ -98,6 +98,10 @@ class Metrics:
             "Meters seen in more than one partition: the producer's key is not the meter.",
             **ours,
         )
+        self._doubted: dict[int, int] = {}
+        prom.Gauge(
+            "doubted_meters", "Meters that may be misread, as a register sent as flow.", **ours
+        ).set_function(lambda: sum(self._doubted.copy().values()))
         self.leaks_topic_usable = prom.Gauge(
             "leaks_topic_usable", "1 while the leaks topic can be written and read.", **ours
         )
@@ -136,6 +140,9 @@ class Metrics:
         else:
             with contextlib.suppress(KeyError):
                 self._lag.remove(partition)
+
+    def set_doubted(self, partition: int, meters: int) -> None:
+        self._doubted[partition] = meters
 
     def render(
         self,

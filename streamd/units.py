@@ -1,8 +1,12 @@
 """Units of flow, volume, pressure and level."""
 
+import re
+
 US_GALLON_M3 = 3.785411784e-3
+CUBIC_FOOT_M3 = 0.028316846592
 
 VOLUMES_M3 = {
+    "dL": 1e-4,
     "L": 1e-3,
     "hL": 0.1,
     "m3": 1.0,
@@ -11,7 +15,10 @@ VOLUMES_M3 = {
     "kgal": 1e3 * US_GALLON_M3,
     "Mgal": 1e6 * US_GALLON_M3,
     "impgal": 4.54609e-3,
-    "ft3": 0.028316846592,
+    "ft3": CUBIC_FOOT_M3,
+    "CCF": 100 * CUBIC_FOOT_M3,
+    "MCF": 1000 * CUBIC_FOOT_M3,
+    "acre-ft": 43_560 * CUBIC_FOOT_M3,
 }
 PERIODS_S = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 
@@ -34,17 +41,31 @@ PRESSURES = {
 HEADS_M = LENGTHS_M | PRESSURES
 """Metres of water. Any of these may measure a pressure or a level."""
 
-_VOLUME_NAMES = {name.lower(): name for name in VOLUMES_M3} | {
-    "litre": "L", "litres": "L", "liter": "L", "liters": "L", "ltr": "L", "dm3": "L",
-    "kl": "m3", "cbm": "m3", "mc": "m3",
-    "gallon": "gal", "gallons": "gal", "usgal": "gal", "cf": "ft3",
+_VOLUME_NAMES = {name.lower().replace("-", ""): name for name in VOLUMES_M3} | {
+    "ltr": "L", "dm3": "L", "decil": "dL", "hectol": "hL", "megal": "ML", "usgal": "gal",
+    "kl": "m3", "kilol": "m3", "cbm": "m3", "mc": "m3", "cubicm": "m3", "imperialgal": "impgal",
+    "ukgal": "impgal", "cf": "ft3", "cuft": "ft3", "cubicft": "ft3", "hcf": "CCF",
+    "acft": "acre-ft",
 }  # fmt: skip
+_SPELLED_OUT = {
+    "lit(?:re|er|ro)s?": "l",
+    "met(?:re|er)s?": "m",
+    "gal(?:lon)?s?": "gal",
+    "f(?:ee|oo)t": "ft",
+}
+_SCALE_WORDS = {"hundred": 100, "thousand": 1000, "million": 1_000_000}
+_SCALE = rf"(?P<scale>\d{{1,3}}(?:,000)+|\d{{1,9}}(?:[.,]\d{{1,9}})?|{'|'.join(_SCALE_WORDS)})"
+_SCALED = (
+    re.compile(rf"[x×*]? ?{_SCALE}(?:s of)? ?[x×*]? ?(?P<unit>\D.*)", re.IGNORECASE),
+    re.compile(rf"(?P<unit>.+?) ?[x×*] ?{_SCALE}", re.IGNORECASE),
+)
 _PERIOD_NAMES = {name: name for name in PERIODS_S} | {
     "sec": "s", "second": "s", "m": "min", "minute": "min", "hr": "h", "hour": "h", "day": "d",
 }  # fmt: skip
 _FLOW_NAMES = {
     "lps": "L/s", "lpm": "L/min", "lph": "L/h", "cmh": "m3/h", "m3h": "m3/h", "mld": "ML/d",
     "gpm": "gal/min", "gph": "gal/h", "gpd": "gal/d", "mgd": "Mgal/d", "cfs": "ft3/s",
+    "cumecs": "m3/s",
 }  # fmt: skip
 _HEAD_NAMES = {name.lower(): name for name in HEADS_M} | {
     "metre": "m", "metres": "m", "meter": "m", "meters": "m", "maod": "m", "feet": "ft",
@@ -56,25 +77,39 @@ _PLAINER = str.maketrans("²₂", "22", " .^()")
 
 
 def volume_unit(text: str) -> str:
-    """The standard spelling of a unit of volume: `m³` gives `m3`."""
-    plain = text.strip().replace("³", "3").replace("^", "")
+    """The standard spelling of a unit of volume: `m³` is `m3`, and `GAL x100` is `100 gal`."""
+    scale, unit = 1.0, text.strip()
+    if match := _SCALED[0].fullmatch(unit) or _SCALED[1].fullmatch(unit):
+        written = match["scale"].lower().replace(",000", "000").replace(",", ".")
+        scale, unit = _SCALE_WORDS.get(written) or float(written), match["unit"]
+    if not (name := _plain_volume(unit)) or not scale:
+        known = ", ".join(VOLUMES_M3)
+        raise ValueError(f"unknown unit of volume {text!r}: use {known} or a multiple, as 100 gal")
+    return name if scale == 1 else f"{scale:.9f}".rstrip("0").rstrip(".") + f" {name}"
+
+
+def _plain_volume(text: str) -> str | None:
     # Millilitres differ from megalitres by case alone, and by a factor of a billion.
-    if plain.lower() not in _VOLUME_NAMES or plain in ("ml", "mL"):
-        raise ValueError(f"unknown unit of volume {text!r}: use one of {', '.join(VOLUMES_M3)}")
-    return _VOLUME_NAMES[plain.lower()]
+    if text.strip() in ("ml", "mL"):
+        return None
+    # Only words may be set apart: `m 3` is a meter's name.
+    plain = re.sub(r"\^|(?<=[a-z]{2})[-. ]+(?=[a-z])", "", text.strip().replace("³", "3").lower())
+    for word, short in _SPELLED_OUT.items():
+        plain = re.sub(f"{word}$", short, plain)
+    return _VOLUME_NAMES.get(plain)
 
 
 def flow_unit(text: str) -> str:
     """The standard spelling of a unit of flow: `l/sec` gives `L/s`."""
-    plain = text.strip().replace("³", "3")
-    volume, _, period = _FLOW_NAMES.get(plain.lower(), plain).partition("/")
-    try:
-        return f"{volume_unit(volume)}/{_PERIOD_NAMES[period.strip().lower()]}"
-    except (KeyError, ValueError):
+    plain = re.sub("(?i) per ", "/", text.strip().replace("³", "3"))
+    above, _, below = _FLOW_NAMES.get(plain.lower(), plain).partition("/")
+    volume, period = _plain_volume(above), _PERIOD_NAMES.get(below.strip().lower())
+    if not volume or not period:
         raise ValueError(
             f"unknown unit of flow {text!r}: use a volume ({', '.join(VOLUMES_M3)}) over a time "
             f"({', '.join(PERIODS_S)}), such as L/min or m3/h"
-        ) from None
+        )
+    return f"{volume}/{period}"
 
 
 def head_unit(text: str) -> str:
@@ -84,6 +119,12 @@ def head_unit(text: str) -> str:
     except KeyError:
         known = ", ".join(HEADS_M)
         raise ValueError(f"unknown unit of pressure or level {text!r}: use {known}") from None
+
+
+def m3(unit: str) -> float:
+    """The size of a unit of volume, given in its standard spelling."""
+    scale, _, name = unit.rpartition(" ")
+    return float(scale or 1) * VOLUMES_M3[name]
 
 
 def m3_per_second(unit: str) -> float:

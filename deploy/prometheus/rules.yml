@@ -158,3 +158,12 @@ groups:
         annotations:
           summary: A meter's readings arrive in more than one partition
           description: Make the producer key its records by meter. The log names the meters.
+
+      - alert: StreamdDoubtedMeters
+        expr: sum(streamd_doubted_meters) > 0
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: A meter's values may be misread, as a register sent as a flow
+          description: The log names the meters, and the setting that says what they are.

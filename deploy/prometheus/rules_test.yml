@@ -169,6 +169,20 @@ tests:
               summary: A meter's readings arrive in more than one partition
               description: Make the producer key its records by meter. The log names the meters.
 
+  - name: a register that is sent as a flow
+    interval: 1m
+    input_series:
+      - {series: 'streamd_doubted_meters{instance="one"}', values: 1x40}
+    alert_rule_test:
+      - {eval_time: 29m, alertname: StreamdDoubtedMeters}
+      - eval_time: 30m
+        alertname: StreamdDoubtedMeters
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: A meter's values may be misread, as a register sent as a flow
+              description: The log names the meters, and the setting that says what they are.
+
   - name: hourly meters and an idle instance are no stall, but a feed that stops is
     interval: 1m
     input_series:

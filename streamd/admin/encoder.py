@@ -27,6 +27,9 @@ def encode(settings: Settings, batch: Batch, units: Units) -> Iterator[tuple[byt
     """Each sensor's readings in their order, as JSON arrays keyed by its name."""
     size = min(READINGS_PER_MESSAGE, settings.limits.readings_per_message)
     forms = {i: _forms(settings, batch.names[i], units) for i in np.unique(batch.meter).tolist()}
+    kinds = batch.kinds
+    if batch.per_interval is not None and "volume" not in settings.input.kinds:
+        raise ConfigError("input.volume names no field, so the daemon would not read these")
     numbers: dict[str, int] = {}  # a sensor may stand in a batch twice, or for several channels
     sensor = np.array([numbers.setdefault(sensor_of(n), len(numbers)) for n in batch.names], int)
     order = np.argsort(sensor[batch.meter], kind="stable")
@@ -39,8 +42,8 @@ def encode(settings: Settings, batch: Batch, units: Units) -> Iterator[tuple[byt
             times = np.datetime_as_string(
                 ts.astype("datetime64[ms]"), "ms" if (ts % 1000).any() else "s", "UTC"
             )
-            kinds = zip(batch.meter[some].tolist(), batch.is_total[some].tolist(), strict=True)
-            own = (forms[channel][is_total] for channel, is_total in kinds)
+            pairs = zip(batch.meter[some].tolist(), kinds[some].tolist(), strict=True)
+            own = (forms[channel][kind] for channel, kind in pairs)
             columns = times.tolist(), batch.value[some].tolist(), own
             readings = [
                 {"sensor": name, "ts": time, field: value, **unit}
@@ -49,14 +52,13 @@ def encode(settings: Settings, batch: Batch, units: Units) -> Iterator[tuple[byt
             yield name.encode(), msgspec.json.encode(readings)
 
 
-def _forms(settings: Settings, name: str, units: Units) -> tuple[_Form, _Form]:
-    """Of a channel's plain values, and of its totals."""
+def _forms(settings: Settings, name: str, units: Units) -> tuple[_Form, ...]:
+    """One for each kind of value that the channel may have."""
     quantity, unit_field = quantity_of(name), settings.input.unit
     if quantity == "flow":
         flow, total = ({unit_field: unit} if unit else {} for unit in units(name))
-        return ("flow", flow), ("total", total)
+        return ("flow", flow), ("total", total), (settings.input.volume, total)
     if quantity not in settings.input.heads:
         raise ConfigError(f"input.{quantity} names no field, so the daemon would not read these")
     # Without the unit, the daemon would take metres for the sensor's own.
-    form = settings.input.heads[quantity], {unit_field: "m"}
-    return form, form
+    return ((settings.input.heads[quantity], {unit_field: "m"}),)

@@ -43,8 +43,8 @@ def lots(settings: Settings, batches: Iterable[Batch]) -> Iterator[tuple[Batch, 
         names, parts = zip(*held.pop(turn), strict=True)
         rows = np.concatenate(parts)
         meter = np.repeat(np.arange(len(names), dtype=np.int32), [len(part) for part in parts])
-        ts, value, is_total = (rows[column].copy() for column in ("ts", "value", "is_total"))
-        yield Batch(names, meter, ts, value, is_total), True
+        ts, value, kinds = (rows[column].copy() for column in ("ts", "value", "kind"))
+        yield Batch.of_kinds(names, meter, ts, value, kinds), True
 
 
 def _rank(settings: Settings, name: str) -> int:

@@ -10,7 +10,7 @@ from streamd.channels import quantity_of, sensor_of
 from streamd.cli.options import note
 from streamd.config import MeterSettings, Settings
 from streamd.config.input import FileSettings
-from streamd.ingest.files.layout import listed
+from streamd.ingest.files.sample import listed
 from streamd.offline.clean.mended import head_columns
 from streamd.series.quality import NAMES
 from streamd.series.resample.whole import Series
@@ -18,7 +18,7 @@ from streamd.series.resample.whole import Series
 COLUMNS = ("sensor", "ts", "flow", "quality")
 INSTANT = pd.to_datetime(["2000-01-01T00:00:00Z"]).dtype
 """UTC, at the resolution that this pandas gives its users' own times, so that the two join."""
-_AS_FLOW: dict[str, Any] = {"reversed": False}
+_AS_FLOW: dict[str, Any] = {"reversed": False, "reads": "flow"}
 """The settings that turn a meter's readings into flow, as they are for what is flow already."""
 
 

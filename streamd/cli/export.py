@@ -72,6 +72,7 @@ class Export:
             ("step", format_duration(file.step), format_duration(live.step), "slots"),
             ("unit", file.unit, live.unit, "flows, converted,"),
             ("timezone", file.timezone, live.timezone, "days"),
+            ("volume_time", file.volume_time, live.volume_time, "volumes"),
             ("holidays", file.holidays or "none", live.holidays or "none", "holidays"),
         )
         for setting, theirs, ours, what in differences:

@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from streamd.cli.options import Config, note, settings_from
+from streamd.errors import ConfigError
 from streamd.ingest.batch import Batch
 from streamd.ingest.files import Files, open_files
 
@@ -41,6 +42,10 @@ class Inputs:
         str | None, _meter("--holidays", "CODE", "Public holidays, such as ES or ES-MD.")
     ] = None
     unit: Annotated[str | None, _meter("--unit", "UNIT", "Unit of flow, such as L/min.")] = None
+    total_unit: Annotated[
+        str | None,
+        _meter("--total-unit", "UNIT", "Unit of totals and volumes: m3, or '10 L' for a pulse."),
+    ] = None
     step: Annotated[
         str | None, _meter("--step", "TIME", "Length of a slot. Default: what the data shows.")
     ] = None
@@ -52,12 +57,25 @@ class Inputs:
     sensor_column: Annotated[
         str | None, _file("--sensor-column", "COLUMN", "The meters' names.")
     ] = None
+    quality_column: Annotated[
+        str | None, _file("--quality-column", "COLUMN", "Each row's quality flag.")
+    ] = None
     sensor: Annotated[
         str | None, _file("--sensor", "NAME", "The meter's name, in files of one meter.")
     ] = None
     totals: Annotated[
         bool | None, _file("--totals/--flows", None, "Whether values are a totalizer's counts.")
     ] = None
+    volumes: Annotated[
+        bool, _file("--volumes", None, "The values are the volumes in each interval.")
+    ] = False
+    volume_time: Annotated[
+        str | None,
+        _file("--volume-time", "start|end", "Which end of its interval a volume's time is."),
+    ] = None
+    local_epochs: Annotated[
+        bool, _file("--local-epochs", None, "Epoch numbers count on the meters' clock, not in UTC.")
+    ] = False
     date_order: Annotated[
         str | None, _file("--date-order", "dmy|mdy|ymd", "How to read 01/02/2026.")
     ] = None
@@ -82,19 +100,26 @@ class Inputs:
         `flags` are the command's own, by dotted setting, as for `settings_from`. The rest is as
         for `open_files`.
         """
+        if self.volumes and self.totals:
+            raise ConfigError("the values cannot be both --totals and --volumes")
         shared = {
             "defaults.timezone": self.timezone,
             "defaults.holidays": self.holidays,
             "defaults.unit": self.unit,
+            "defaults.total_unit": self.total_unit,
+            "defaults.reads": "volume" if self.volumes else None,
+            "defaults.volume_time": self.volume_time,
             "defaults.step": self.step,
             "files.columns": self.column or None,
             "files.time_column": self.time_column,
             "files.sensor_column": self.sensor_column,
+            "files.quality_column": self.quality_column,
             "files.sensor": self.sensor,
             "files.totals": self.totals,
             "files.sheet": self.sheet,
             "files.encoding": self.encoding,
             "input.date_order": self.date_order,
+            "input.local_epochs": self.local_epochs or None,
             "input.decimal": self.decimal,
             "input.good_quality": self.good_quality or None,
         }

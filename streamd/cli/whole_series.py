@@ -13,7 +13,7 @@ from streamd.cli.files import read
 from streamd.cli.options import note
 from streamd.config import Settings
 from streamd.errors import InputError
-from streamd.ingest.batch import Batch
+from streamd.ingest.batch import TOTAL, Batch
 from streamd.ingest.files import Files
 from streamd.messages import Rejected
 from streamd.series.resample.whole import Series, resample
@@ -33,7 +33,7 @@ def read_whole(files: Files, channels: Collection[str] | None = None) -> Whole:
 
     def batches() -> Iterator[Batch]:
         for batch in read(files, "Reading"):
-            totalizers.update(batch.names[i] for i in np.unique(batch.meter[batch.is_total]))
+            totalizers.update(batch.names[i] for i in np.unique(batch.meter[batch.kinds == TOTAL]))
             wanted = np.array([channels is None or name in channels for name in batch.names], bool)
             if wanted.all():
                 yield batch

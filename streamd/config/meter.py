@@ -10,6 +10,8 @@ from streamd.config.base import DAY, HOUR, MINUTE, Duration, Section, format_dur
 from streamd.config.forecast import ForecastSettings
 
 Weekend: TypeAlias = Literal["sat-sun", "fri-sat", "thu-fri", "sun-mon"]
+Kind: TypeAlias = Literal["flow", "total", "volume"]
+"""What a meter's values are: a rate, a totalizer's count, or the volume in each interval."""
 
 STEPS_S = tuple(minutes * MINUTE for minutes in range(1, 61) if 60 % minutes == 0)
 """Steps that divide an hour, so that slots tile hours and the days of a clock change."""
@@ -56,7 +58,12 @@ class MeterSettings(Section):
     unit: Annotated[str, AfterValidator(units.flow_unit)] = "L/min"
     """Unit of `flow`, in and out: L/s, L/min, m3/h, ML/d, gal/min and so on."""
     total_unit: Annotated[str, AfterValidator(units.volume_unit)] | None = None
-    """Unit of a totalizer's `total`. Unset, it is the volume in `unit`: L for L/min."""
+    """Unit of a `total` or `volume`: m3, CCF, 100 gal, or 10 L for a pulse. Unset, it is the
+    volume in `unit`: L for L/min."""
+    reads: Kind | None = None
+    """What its values are, whatever they are called: flow, total, or volume in each interval."""
+    volume_time: Literal["start", "end"] = "start"
+    """Whether the time of a volume is the start or the end of its interval."""
     pressure_unit: Annotated[str, AfterValidator(units.head_unit)] = "m"
     """Unit of a `pressure` that names none: m of water, ft, bar, mbar, kPa, psi and so on."""
     level_unit: Annotated[str, AfterValidator(units.head_unit)] = "m"
@@ -121,7 +128,7 @@ class MeterSettings(Section):
 
     @property
     def volume_unit(self) -> str:
-        """The unit that totals are in."""
+        """The unit that totals and volumes are in."""
         return self.total_unit or self.unit.partition("/")[0]
 
     @property

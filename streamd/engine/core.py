@@ -150,6 +150,10 @@ class Engine:
         pressing = per_slot.is_pressing(self._table.live, rows[known], flows[known])
         return np.isin(rows, rows[known][pressing])
 
+    def doubts(self) -> dict[str, str]:
+        """The meters that may be misread, as a register that is sent as a flow, and why."""
+        return self._roster.doubts()
+
     def summary(self, name: str) -> MeterSummary | None:
         meter = self._shown(name)
         return summarizing.summaries([meter], self._table)[0] if meter else None

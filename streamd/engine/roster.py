@@ -12,7 +12,8 @@ from streamd.engine.fleet import Fleet
 from streamd.engine.meter import Meter
 from streamd.engine.state import records
 from streamd.engine.state.changes import Changes
-from streamd.ingest.batch import Batch
+from streamd.ingest import kinds
+from streamd.ingest.batch import KINDS, TOTAL, Batch
 from streamd.jit import Array
 from streamd.messages import Rejected
 from streamd.series.resample.notes import refusals
@@ -71,6 +72,25 @@ class Roster:
         del self.rows[channel.name], self.by_row[channel.row]
         self._read_rows.pop(channel.name, None)
         self.fleet.table.remove(channel.row)
+
+    def doubts(self) -> dict[str, str]:
+        """What speaks against the way that meters' values are read, by meter."""
+        settings, resamplers = self.fleet.settings, self.fleet.table.resamplers
+        moves, found = resamplers["moves"], {}
+        of_row = resamplers["is_total"].astype(int) + resamplers["per_interval"]
+        odd = np.where(of_row == TOTAL, kinds.like_volumes(moves), kinds.like_totals(moves))
+        odd &= self.fleet.table.live["is_flow"]
+        for row in np.flatnonzero(odd).tolist():
+            meter, clues = self.by_row[row], kinds.clues_of(KINDS[of_row[row]], settings.input)
+            if doubt := kinds.doubt(clues, moves[row], meter.settings):
+                found[meter.name] = doubt
+        # A field's name is the same for all meters, so one of each kind stands for the rest.
+        heard = np.flatnonzero(moves["begun"] & self.fleet.table.live["is_flow"])
+        for row in heard[np.unique(of_row[heard], return_index=True)[1]].tolist():
+            meter, clues = self.by_row[row], kinds.clues_of(KINDS[of_row[row]], settings.input)
+            if doubt := kinds.doubt_of_name(clues, meter.settings):
+                found.setdefault(meter.name, doubt)
+        return found
 
     def rows_of(self, batch: Batch) -> Array:
         """Each reading's row, or -1."""

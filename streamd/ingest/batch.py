@@ -2,12 +2,17 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self, get_args
 
 import numpy as np
 
+from streamd.config.meter import Kind
 from streamd.jit import Array
 from streamd.messages import Rejected
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+FLOW, TOTAL, VOLUME = range(len(KINDS))
+"""Of a meter that gives several, the first is used."""
 
 
 def _no_source(index: int) -> tuple[str, str]:
@@ -28,7 +33,7 @@ class Batch:
     """float64, in the meter's `unit` or, for a total, its `volume_unit`. A pressure or level is
     in metres. NaN is missing."""
     is_total: Array
-    """bool: the value is a totalizer's count, not a flow."""
+    """bool: the value is a volume, not a flow: a totalizer's count, unless `per_interval`."""
     clock: Array | None = None
     """int64: the epoch ms at which each reading was received, to tell one from the future."""
     fold_ms: Array | None = None
@@ -40,9 +45,26 @@ class Batch:
     """A reading's origin and raw text, by its index. Asked for only when it is rejected."""
     rejected: list[tuple[int, Rejected]] = field(default_factory=list)
     """Input that gave no reading, each with the number of this batch's readings before it."""
+    per_interval: Array | None = None
+    """bool: the volume is what passed in one interval."""
 
     def __len__(self) -> int:
         return len(self.ts)
+
+    @property
+    def kinds(self) -> Array:
+        """uint8: each reading's FLOW, TOTAL or VOLUME."""
+        kinds = self.is_total.astype(np.uint8)
+        return kinds if self.per_interval is None else kinds + self.per_interval
+
+    @classmethod
+    def of_kinds(
+        cls, names: Sequence[str], meter: Array, ts: Array, value: Array, kinds: Array, **rest: Any
+    ) -> Self:
+        """A batch whose values may be of any kind."""
+        volumes = kinds == VOLUME
+        per_interval = volumes if volumes.any() else None
+        return cls(names, meter, ts, value, kinds != FLOW, per_interval=per_interval, **rest)
 
     @classmethod
     def of(cls, readings: Iterable[tuple[str, int, float]], *, totals: bool = False) -> Self:
@@ -80,4 +102,5 @@ class Batch:
             fold_ms=None if self.fold_ms is None else self.fold_ms[indices],
             record=None if self.record is None else self.record[indices],
             source=lambda index: self.source(int(indices[index])),
+            per_interval=None if self.per_interval is None else self.per_interval[indices],
         )

@@ -9,6 +9,7 @@ from streamd.config.input import DateOrder
 from streamd.ingest.refusal import Refusal, shown
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+NO_ORDER = "may be day first or month first (input.date_order)"
 EPOCH = dt.date(1970, 1, 1)
 _CENTURY_PIVOT = 70
 """Two-digit years from here up are in the 1900s, so that a reset clock's 70 is 1970."""
@@ -95,7 +96,7 @@ def day_number(text: str, order: DateOrder | None) -> int:
     if order in days:
         return days[order]
     if days and order is None:
-        detail = f"{shown(text)} may be day first or month first (input.date_order)"
+        detail = f"{shown(text)} {NO_ORDER}"
     else:
         detail = f"{shown(text)} is not a date" + (f" in {order} order" if days else "")
     raise Refusal("bad_timestamp", detail)

@@ -1,6 +1,7 @@
 """Kafka records in, a batch of readings out."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Decoder:
             PlainJson(settings, quantities),
             AnyFormat(settings, quantities),
         )
-        self._separator = separator
+        self._separator, self._jump_ms = separator, settings.limits.jump * 1000
 
     def decode(self, records: Sequence[Record], place: str = "") -> Batch:
         """`place` starts each origin, which goes on with the separator and the record's offset."""
@@ -38,6 +39,7 @@ class Decoder:
         batch, declined = self._plain.decode(records, values)
         if declined:
             batch = self._with_others(batch, records, declined, place)
+        batch = _in_time_order(batch, self._jump_ms)
         sizes = np.fromiter(map(len, values), np.int64, len(values))
         text, ends = b"".join(values), sizes.cumsum()
         batch.source = _source(_record(batch), place, offsets_of(records), text, ends - sizes, ends)
@@ -75,16 +77,36 @@ class Decoder:
             return np.concatenate([first, np.array(rest, first.dtype)])[order]
 
         folds = [reading.fold_ms for reading in readings]
-        return Batch(
+        return Batch.of_kinds(
             names=[*plain.names, *(reading.channel for reading in readings)],
             meter=merged(plain.meter, range(len(plain.names), len(plain.names) + len(readings))),
             ts=merged(plain.ts, [reading.ts for reading in readings]),
             value=merged(plain.value, [reading.value for reading in readings]),
-            is_total=merged(plain.is_total, [reading.is_total for reading in readings]),
+            kinds=merged(plain.kinds, [reading.kind for reading in readings]),
             fold_ms=merged(np.zeros_like(plain.ts), folds) if any(folds) else None,
             record=record[order],
             rejected=rejected,
         )
+
+
+def _in_time_order(batch: Batch, jump_ms: int) -> Batch:
+    """Sort each channel's readings within a message, as loggers often put the newest first.
+
+    A message keeps its order if that is needed to judge a stray time or the repeated autumn hour.
+    """
+    record, ts = _record(batch), batch.ts
+    if not ((ts[1:] < ts[:-1]) & (record[1:] == record[:-1])).any():
+        return batch
+    channel = np.unique(np.array(batch.names, object), return_inverse=True)[1][batch.meter]
+    series = record * len(batch.names) + channel
+    places, order = np.argsort(series, kind="stable"), np.lexsort((ts, series))
+    series = series[places]
+    needs_order = np.append(False, (np.diff(ts[order]) > jump_ms) & (np.diff(series) == 0))
+    if batch.fold_ms is not None:
+        needs_order |= batch.fold_ms[order] != 0
+    indices = np.empty_like(order)
+    indices[places] = np.where(np.isin(series, series[needs_order]), places, order)
+    return replace(batch.take(indices), rejected=batch.rejected)
 
 
 def offsets_of(records: Sequence[Record]) -> Array:

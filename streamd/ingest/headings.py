@@ -18,7 +18,9 @@ TIME = _words(
     "uhrzeit tijd heure horodatage data ora"
 )
 CALENDAR = _words("day weekday week month year hour minute of dia jour wochentag dag giorno")
-ZONE = _words("tz timezone offset")
+ZONE = _words("tz timezone offset zeitzone tijdzone fuseau")
+START = _words("start starts starting begin beginning from von beginn inicio debut")
+END = _words("end ends ending to until bis ende fin")
 SENSOR = (
     "sensor", "meter", "tag", "tagname", "contador", "compteur", "contatore", "medidor", "zahler",
     "messstelle", "device", "logger", "channel", "entity", "id", "serial", "dma", "name", "site",
@@ -31,10 +33,17 @@ FLOW = _words(
     "flow flowrate flows rate inflow outflow discharge q caudal debit debiet durchfluss portata "
     "vazao przeplyw"
 )
-TOTAL = _words(
-    "total totals totalizer totaliser counter cumulative register index volume volumen "
-    "consumption consumo zahlerstand meterstand totale"
+REGISTER = _words(
+    "total totals totalizer totaliser counter cumulative register index zahlerstand meterstand "
+    "totale"
 )
+TOTAL = REGISTER | _words("volume volumen consumption consumo")
+USAGE = (TOTAL - REGISTER) | _words("usage use used consumed verbrauch verbruik consommation")
+"""These may be a register's too."""
+PULSES = _words(
+    "pulse pulses impulse impulses impulsi impulsos impulsions pulsos count counts ticks"
+)
+MONEY = _words("cost costs price charge charges")
 SUMMARY = _words(
     "total totals totale totaal subtotal sum summe suma somme gesamt grand average avg mean min "
     "max minimum maximum count"
@@ -55,11 +64,17 @@ REMARK = _words("remark remarks comment comments note notes description")
 _FOREIGN_UNITS = _words(
     "bar mbar psi kpa mh2o mwc mca °c °f % mm v mv dbm ntu mg/l m/s km/h mm/h kwh"
 )
+_UNSIZED = re.compile(
+    r"af|bbls?|barrels?|yd3|cubic .*|[cm]l|tons?|tonnes?|imp|impulses?|pulses?|counts?"
+    r"|[x×*] ?[\d.,]+|[x×*]? ?[\d.,]+ ?(?:l|m3|gal\w*|lit\w+)"
+)
+"""Volumes of a size that is not known, or is not the same everywhere."""
 
 _BRACKETED = re.compile(r"[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _GAP = re.compile(r"[ _,/]+")
+_GAP_OR_CAMEL = re.compile(f"{_GAP.pattern}|{_CAMEL.pattern}")
 _LONGEST = 500
 
 
@@ -89,6 +104,26 @@ class Heading:
         return self.words <= FLOW | TOTAL | SUMMARY | NEUTRAL
 
     @property
+    def odd_unit(self) -> str | None:
+        """What stands where a unit would, if it is no known one."""
+        if self.unit or self.other_unit or len(self.text) > _LONGEST:
+            return self.other_unit
+        if bracket := _BRACKETED.search(self.text):
+            rest, written = words_of(self.text.replace(bracket[0], " ")), bracket[1]
+            is_bare = (
+                rest <= FLOW | TOTAL | SUMMARY | NEUTRAL | USAGE
+                and " " not in written
+                and words_of(written) - NEUTRAL - SUMMARY
+            )
+            return written if is_bare or (rest & (TOTAL | USAGE) and is_unsized(written)) else None
+        last = _GAP.split(self.text)[-1]
+        return last if self.words & (TOTAL | USAGE) and is_unsized(last) else None
+
+    @property
+    def says_zone(self) -> bool:
+        return bool(self.words & ZONE) or {"time", "zone"} <= self.words
+
+    @property
     def is_foreign(self) -> bool:
         """Whether it is about something other than the flow of water."""
         if self.other_unit and is_foreign_unit(self.other_unit):
@@ -99,6 +134,11 @@ class Heading:
 
 def is_foreign_unit(text: str) -> bool:
     return text.lower() in _FOREIGN_UNITS
+
+
+def is_unsized(unit: str | None) -> bool:
+    """Whether an unknown unit is surely one of volume."""
+    return unit is not None and bool(_UNSIZED.fullmatch(unit.lower().replace("³", "3")))
 
 
 @lru_cache(maxsize=1024)
@@ -116,16 +156,27 @@ def _without_unit(text: str) -> tuple[str, str | None, str | None]:
         return text, None, None
     plain = unicodedata.normalize("NFKC", text)
     for bracket in _BRACKETED.finditer(plain):
-        unit = _spelled_unit(bracket[1])
+        unit = _spelled_unit(bracket[1]) or known_unit(bracket[1])
+        rest = words_of(plain.replace(bracket[0], " "))
+        if unit and " " in unit and not rest & (TOTAL | USAGE | NEUTRAL):
+            continue  # `Hill Tank (1000 m3)` gives the tank's size
         if unit or is_foreign_unit(bracket[1]) or re.fullmatch(r"[^/]+/[^/]+", bracket[1]):
             name = f"{plain[: bracket.start()].rstrip()} {plain[bracket.end() :].lstrip()}".strip()
             return (name, unit, None) if unit else (text, None, bracket[1])
     if unit := _spelled_unit(plain):
         # A meter may well be called L or MC.
         return ("", unit, None) if not is_volume(unit) or len(plain) > 2 else (text, None, None)
-    for gap in _GAP.finditer(plain):
-        name, unit = plain[: gap.start()].removesuffix(" in"), _spelled_unit(plain[gap.end() :])
-        if unit and (not is_volume(unit) or words_of(name) & (TOTAL | NEUTRAL | FLOW)):
+    for gap in _GAP_OR_CAMEL.finditer(plain):
+        name, written = plain[: gap.start()].removesuffix(" in"), plain[gap.end() :]
+        if not (unit := _spelled_unit(written)):
+            continue
+        if gap[0]:
+            fits = not is_volume(unit) or bool(words_of(name) & (TOTAL | USAGE | NEUTRAL | FLOW))
+        else:  # as in `totalLitres`
+            fits = len(written) > 1 and bool(
+                words_of(name) & (TOTAL | USAGE if is_volume(unit) else FLOW)
+            )
+        if fits:
             return name, unit, None
     if words_of(plain) & FLOW and "per" in words_of(plain):
         return text, None, plain
@@ -133,5 +184,8 @@ def _without_unit(text: str) -> tuple[str, str | None, str | None]:
 
 
 def _spelled_unit(text: str) -> str | None:
-    """Also as identifiers have to spell it: `m3_h`, `l_per_s`."""
-    return known_unit("/".join(part for part in _GAP.split(text) if part.lower() != "per"))
+    """Also as identifiers have to spell it: `m3_h`, `l_per_s`, `cubic_feet`. But no multiple."""
+    parts = _GAP.split(text)
+    unit = known_unit("/".join(part for part in parts if part.lower() != "per"))
+    unit = unit or known_unit(" ".join(parts))
+    return None if unit is None or " " in unit else unit

@@ -10,8 +10,10 @@ from streamd import units
 from streamd.channels import channel, quantity_of, sensor_of
 from streamd.config import Settings
 from streamd.config.input import HEADS, Head
-from streamd.ingest import headings
+from streamd.config.meter import Kind
+from streamd.ingest import headings, kinds
 from streamd.ingest.tags import tag
+from streamd.ingest.values import conversion, is_volume, known_unit
 
 Field: TypeAlias = Literal["flow", "value", "pressure", "level"]
 """What a value's own field or column calls it. `flow` goes for totals too; `value` says nothing."""
@@ -40,6 +42,7 @@ class Quantities:
         self.reads_heads = unused_heads or bool(heads)
         self.channel = lru_cache(maxsize=settings.limits.meters)(self._channel)
         self.is_meter = lru_cache(maxsize=settings.limits.meters)(self._is_meter)
+        self.measure = lru_cache(maxsize=settings.limits.meters)(self._measure)
 
     def matters(self, name: str) -> bool:
         """Whether a channel is a flow, or a head that a zone uses. No other is ever rejected."""
@@ -60,6 +63,35 @@ class Quantities:
         """Whether what `input.flow` finds under this name is its flow, even if that is null."""
         found = self.channel(sensor, field_of(self._settings.input.flow), None)
         return found is not None and found.name == sensor and self.takes_null(sensor, alone=False)
+
+    def _measure(self, sensor: str, field: Kind, written: str | None) -> tuple[Kind, float]:
+        """What a meter's value in a message is, and the factor to the meter's own unit.
+
+        `written` is the message's own unit, which outranks one in the name of its field or tag.
+        Raises Refusal.
+        """
+        meter, paths = self._settings.for_meter(sensor), self._settings.input
+        title = kinds.title_of(field, paths)
+        if field == "flow" and field_of(paths.flow) == "value" and tag(sensor).unit:
+            title = headings.heading(sensor)
+        if (
+            written
+            and not known_unit(written)
+            and headings.is_unsized(written)
+            and written.isalpha()
+        ):
+            kind = kinds.of_field(field, title, meter.volume_unit, meter)
+            if kind != "flow" and meter.total_unit:
+                return kind, 1.0
+            raise kinds.no_size(written)
+        kind = kinds.of_field(field, title, known_unit(written), meter)
+        if not written:
+            kinds.check_size(title, meter)
+        fits = is_volume(title.unit) == (kind != "flow") and (
+            kind == "flow" or not meter.total_unit
+        )
+        unit = written or (title.unit if fits else None)
+        return kind, conversion(unit, kind != "flow", meter) if unit else 1.0
 
     def _channel(self, sensor: str, field: Field, unit: str | None) -> Channel | None:
         """None for some other quantity. `unit` is the standard spelling of the value's own."""

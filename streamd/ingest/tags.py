@@ -48,7 +48,7 @@ class Tag(NamedTuple):
     """The name without its word and its unit of pressure or level. It may be empty."""
     word: Head | None = None
     unit: str | None = None
-    """Of pressure, level or flow, in its standard spelling."""
+    """In its standard spelling."""
     is_other: bool = False
     """It is in a unit of something else, such as °C, or of a level that has no length, as %."""
     word_suffices: bool = False
@@ -82,10 +82,11 @@ def tag(name: str) -> Tag:
             return Tag(rest, word, is_other=True)
     title = headings.heading(name)
     if title.unit:
-        is_flow = (
-            not is_volume(title.unit) and title.name and (bracketed or title.words & headings.FLOW)
-        )
-        return Tag(name, unit=title.unit if is_flow else None)
+        if is_volume(title.unit):
+            is_meant = bool(title.words & (headings.TOTAL | headings.USAGE))
+        else:
+            is_meant = bool(title.name and (bracketed or title.words & headings.FLOW))
+        return Tag(name, unit=title.unit if is_meant else None)
     sensor, word = _without_word(name, _WORDS)
     return Tag(sensor, word, word_suffices=word is not None and _suffices(name, sensor, word))
 

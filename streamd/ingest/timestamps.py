@@ -4,9 +4,9 @@ import datetime as dt
 import re
 import unicodedata
 from bisect import bisect_right
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
@@ -29,12 +29,15 @@ _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 _NUMBER = re.compile(r"\+?\d+([.,]\d*)?([eE]\+?\d+)?", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d{6})(?:[T _]?(\d\d)(\d\d)(\d\d)?(Z|[-+]\d{4})?)?", re.ASCII)
-_CLOCK = re.compile(r"(?<!\d)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?![\d:])", re.ASCII)
+_CLOCK = re.compile(r"(?<!\d)(\d\d?):(\d\d)(?:[:.](\d\d)(?:[.,](\d+))?)?(?![\d:])", re.ASCII)
 _DOTTED_CLOCK = re.compile(r"(?<![^ ])(\d\d?)[.h](\d\d)(?:\.(\d\d)())?$", re.ASCII)
 _SUFFIX = re.compile(
     r"(?:(?P<half>[ap])\.? ?m\.?|uhr|h)? ?(?P<zone>[a-z]{1,4})? ?"
     r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>[0-5]\d)?)?(?: ?(?:utc|\[.*\]|\(.*\)))?",
     re.ASCII,
+)
+_ZONE_NAME = re.compile(
+    r"[\[(]?(?<![a-z])([a-z]+(?:/[-+\w]+){1,2})[\])]?", re.ASCII | re.IGNORECASE
 )
 _ZONE_HOURS = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1,
@@ -47,15 +50,16 @@ _ZONE_HOURS = {
 class Stamp(NamedTuple):
     ms: int
     local: bool
-    """`ms` counts on the meter's wall clock, as the text gave no offset."""
+    """`ms` counts on a wall clock, as the text gave no offset. It may name its `zone_in`."""
 
 
 class Suffix(NamedTuple):
     """What follows the digits of a time."""
 
-    half_day_ms: int | None
+    half_day_ms: int | None = None
     """0 for AM and 12 hours for PM; None on a 24-hour clock."""
-    offset_ms: int | None
+    offset_ms: int | None = None
+    zone: str | None = None
 
 
 def epochs_ms(numbers: Array) -> Array:
@@ -65,12 +69,12 @@ def epochs_ms(numbers: Array) -> Array:
     return np.floor(np.rint(numbers * scale) / 1000)
 
 
-def timestamp(value: object, order: DateOrder | None) -> Stamp:
+def timestamp(value: object, order: DateOrder | None, local_epochs: bool = False) -> Stamp:
     """Read an epoch, or a date with or without a time and an offset."""
     if isinstance(value, str) and len(value) <= LONGEST:
-        stamp = _from_text(value, order)
+        stamp = _from_text(value, order, local_epochs)
     elif (type(value) is int or type(value) is float) and 0 <= value < 1e20:
-        stamp = _from_number(value)
+        stamp = _from_number(value, local_epochs)
     else:
         raise Refusal("bad_timestamp", f"{shown(value)} is not a timestamp")
     if not -DAY_MS <= stamp.ms < LAST_MS:
@@ -78,45 +82,48 @@ def timestamp(value: object, order: DateOrder | None) -> Stamp:
     return stamp
 
 
-def _from_number(value: float) -> Stamp:
+def _from_number(value: float, local: bool) -> Stamp:
     ms = round(value * _MICROSECONDS[bisect_right(_EPOCH_BOUNDS, value)]) // 1000
     if not PLAUSIBLE_MS <= ms < LAST_MS and _COMPACT.fullmatch(digits := f"{value:.0f}"):
-        return _from_text(digits, None)
-    return Stamp(ms, local=False)
+        return _from_text(digits, None, local)
+    return Stamp(ms, local)
 
 
 @lru_cache(maxsize=4096)  # meters that report together share their timestamps
-def _from_text(value: str, order: DateOrder | None) -> Stamp:
+def _from_text(value: str, order: DateOrder | None, local_epochs: bool) -> Stamp:
     text = unicodedata.normalize("NFKC", value).strip()
     if compact := _COMPACT.fullmatch(text):
         date, hours, minutes, seconds, zone = compact.groups()
         text = f"{date} {hours or 0}:{minutes or '00'}:{seconds or '00'}{zone or ''}"
     elif _NUMBER.fullmatch(text):
-        return timestamp(float(text.replace(",", ".")), order)
-    date, clock_ms, offset_ms = split_clock(text)
+        return timestamp(float(text.replace(",", ".")), order, local_epochs)
+    date, clock_ms, after = split_clock(text)
     ms = day_number(date, order) * DAY_MS + (clock_ms or 0)
-    return Stamp(ms - (offset_ms or 0), local=offset_ms is None)
+    return Stamp(ms - (after.offset_ms or 0), local=after.offset_ms is None)
 
 
-def split_clock(text: str) -> tuple[str, int | None, int | None]:
-    """The text before a time of day, that time in ms if there is one, and its UTC offset."""
+def split_clock(text: str) -> tuple[str, int | None, Suffix]:
+    """The text before a time of day, that time in ms if there is one, and what follows it."""
     clock = _CLOCK.search(text) or (" " in text and _DOTTED_CLOCK.search(text))
     if not clock:
-        return text, None, None
+        return text, None, Suffix()
     hours, minutes, seconds = (int(part or 0) for part in clock.groups()[:3])
     ms = hours * HOUR_MS + minutes * MINUTE_MS + seconds * 1000
     ms += int((clock[4] or "")[:3].ljust(3, "0"))
-    half_day_ms, offset_ms = suffix(text[clock.end() :])
+    after = suffix(text[clock.end() :])
+    half_day_ms = after.half_day_ms
     if minutes > 59 or seconds > 60 or ms > (DAY_MS if half_day_ms is None else 13 * HOUR_MS - 1):
         raise Refusal("bad_timestamp", f"{shown(text)} has no such time of day")
     if half_day_ms is not None:
         ms = ms % (12 * HOUR_MS) + half_day_ms
-    return text[: clock.start()].rstrip("Tt ,_-"), ms, offset_ms
+    return text[: clock.start()].rstrip("Tt ,_-"), ms, after
 
 
 @lru_cache(maxsize=256)
 def suffix(text: str) -> Suffix:
-    """Read what follows a time, such as `Z`, `+01:00` or `PM CET`."""
+    """Read what follows a time, such as `Z`, `+01:00`, `PM CET` or `America/Denver`."""
+    zone = zone_in(text)
+    text = _ZONE_NAME.sub("", text) if zone else text
     match = _SUFFIX.fullmatch(text.strip().lower())
     if not match or (match["zone"] or "z") not in _ZONE_HOURS or int(match["hours"] or 0) > 23:
         raise Refusal("bad_timestamp", f"{shown(text)} after a time is not a known UTC offset")
@@ -124,7 +131,21 @@ def suffix(text: str) -> Suffix:
     if match["sign"]:
         offset_ms = int(match["hours"]) * HOUR_MS + int(match["minutes"] or 0) * MINUTE_MS
         offset_ms *= -1 if match["sign"] == "-" else 1
-    return Suffix({"a": 0, "p": 12 * HOUR_MS}.get(match["half"]), offset_ms)
+    return Suffix(
+        {"a": 0, "p": 12 * HOUR_MS}.get(match["half"]),
+        offset_ms,
+        zone if offset_ms is None else None,
+    )
+
+
+def zone_in(text: str) -> str | None:
+    """The first IANA name in a text."""
+    return next(filter(None, (_zones().get(n.lower()) for n in _ZONE_NAME.findall(text))), None)
+
+
+@cache
+def _zones() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}
 
 
 @lru_cache(maxsize=8192)

@@ -1,5 +1,6 @@
 """A reading's value: its number, its unit and its quality flag, however they are spelled."""
 
+import base64
 import math
 import re
 import unicodedata
@@ -34,7 +35,14 @@ _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<group>[., '])(\d{2,3}(?P=group))*\d{3}((?!(?P=group))[.,]\d*)?", re.ASCII
 )
 _NEGATIVE = re.compile(r"\(([\d., ']+)\)|([\d., ']+)-")
-_WITH_UNIT = re.compile(r"([^a-zA-Z]*\d)\s*([a-zA-Z].*)")
+_WITH_UNIT = re.compile(r"([^a-zA-Z]*\d(?: ?(?:K|Mil|Bil)(?= ))?)\s*([a-zA-Z].*)")
+_SHORTENED = re.compile(r"(?P<digits>.*(?:\d |[.,]\d+))(?P<size>k|mil|bil)")
+"""As Grafana writes large numbers. `10K` is more likely a name."""
+_SIZES = {"k": 3, "mil": 6, "bil": 9}
+_BASE64 = re.compile(r"[A-Za-z0-9+/]+==?")
+_SCALES = ("0.001", "0.01", "0.1", "10", "100", "1000", "10000")
+SCALED_VOLUMES = tuple(f"{scale} {unit}" for scale in _SCALES for unit in units.VOLUMES_M3)
+"""What a register's last digit may stand for. Other multiples are for the settings to give."""
 _SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
 _MARKS: dict[str, DecimalMark] = {".": "point", ",": "comma"}
 
@@ -50,11 +58,31 @@ def number(value: object, decimal: DecimalMark | None) -> float:
         parsed = _parse(value, decimal)
     elif type(value) is float or type(value) is int:
         parsed = value
+    elif (variable := _variable_scale(value)) is not None:
+        parsed = variable
     else:
         raise Refusal("bad_value", f"the value is {shown(value)}, not a number")
     if abs(parsed) >= LARGEST:
         raise Refusal("bad_value", f"{shown(value)} is too large to be a reading")
     return float(parsed)
+
+
+def unscaled(digits: object, scale: object) -> float | None:
+    """The number in a decimal of Kafka Connect, if this is one. An integer stays exact."""
+    if not isinstance(digits, str) or not 0 < len(digits) <= LONGEST:
+        return None
+    try:
+        whole = int.from_bytes(base64.b64decode(digits, validate=True), signed=True)
+        return float(f"{whole}e{-places}") if (places := int(str(scale))) else whole
+    except ValueError:
+        return None
+
+
+def _variable_scale(value: object) -> float | None:
+    """Debezium's VariableScaleDecimal, which needs no schema."""
+    if isinstance(value, dict) and value.keys() == {"scale", "value"}:
+        return unscaled(value["value"], value["scale"])
+    return None
 
 
 def _parse(value: str, decimal: DecimalMark | None) -> float:
@@ -71,7 +99,11 @@ def _parse(value: str, decimal: DecimalMark | None) -> float:
         return float(text.replace(",", "."))
     if grouped := _GROUPED.fullmatch(text):
         return float(text.replace(grouped["group"], "").replace(",", "."))
-    raise Refusal("bad_value", f"{shown(value)} is not a number")
+    if (short := _SHORTENED.fullmatch(text)) and _PLAIN.fullmatch(short["digits"].strip()):
+        return round(_parse(short["digits"], decimal) * 10 ** _SIZES[short["size"]], 9)
+    hint = "; a decimal in base64 needs Connect's schemas.enable, or decimal.format=NUMERIC"
+    is_base64 = len(value) <= LONGEST and _BASE64.fullmatch(value)
+    raise Refusal("bad_value", f"{shown(value)} is not a number{hint if is_base64 else ''}")
 
 
 def measure(cell: str, decimal: DecimalMark | None) -> tuple[float, str | None]:
@@ -89,6 +121,7 @@ def _split_unit(cell: str) -> tuple[str, str | None]:
 def decimal_mark(value: str) -> tuple[DecimalMark | None, bool]:
     """The decimal mark that a number seems to have, and whether it can be read no other way."""
     text = _tidy(_split_unit(value)[0])
+    text = short["digits"].strip() if (short := _SHORTENED.fullmatch(text)) else text
     if _PLAIN.fullmatch(text):
         mark = next((name for sign, name in _MARKS.items() if sign in text), None)
         return mark, mark is not None and not _EITHER.fullmatch(text)
@@ -132,9 +165,10 @@ def is_good(flag: object, good: Collection[str]) -> bool:
 def _standard(text: str) -> str | None:
     for spelling in (units.flow_unit, units.volume_unit, units.head_unit):
         try:
-            return spelling(text)
+            unit = spelling(text)
         except ValueError:
             continue
+        return unit if " " not in unit or unit in SCALED_VOLUMES else None
     return None
 
 
@@ -153,16 +187,19 @@ def head_unit(text: object) -> str | None:
     return unit if (unit := any_unit(text)) in units.HEADS_M else None
 
 
-def is_volume(unit: str) -> bool:
-    return unit in units.VOLUMES_M3
+def is_volume(unit: str | None) -> bool:
+    """Of a unit in its standard spelling."""
+    return unit is not None and unit.rpartition(" ")[2] in units.VOLUMES_M3
 
 
 def conversion(text: object, is_total: bool, meter: MeterSettings) -> float:
     """The factor that takes a value in this unit to the meter's own."""
-    unit = known_unit(text)
-    if unit is None or is_volume(unit) != is_total:
-        quantity = "volume" if is_total else "flow"
-        raise Refusal("bad_unit", f"{shown(text)} is not a known unit of {quantity}")
-    if is_total:
-        return units.VOLUMES_M3[unit] / units.VOLUMES_M3[meter.volume_unit]
-    return units.m3_per_second(unit) / units.m3_per_second(meter.unit)
+    written = text if isinstance(text, str) and len(text) <= LONGEST else ""
+    try:
+        if is_total:
+            return units.m3(units.volume_unit(written)) / units.m3(meter.volume_unit)
+        return units.m3_per_second(units.flow_unit(written)) / units.m3_per_second(meter.unit)
+    except ValueError:
+        detail = f"{shown(text)} is not a known unit of {'volume' if is_total else 'flow'}"
+        hint = ": if the values are no flows, set the meter's `reads`"
+        raise Refusal("bad_unit", detail + hint * is_volume(any_unit(text))) from None

@@ -18,8 +18,7 @@ from streamd.config.input import FileSettings, InputSettings
 from streamd.config.meter import MeterSettings
 from streamd.errors import InputError
 from streamd.ingest.files import open_files
-from streamd.ingest.files.layout import listed
-from streamd.ingest.files.sample import Column, NoTable, take_sample
+from streamd.ingest.files.sample import Column, NoTable, listed, take_sample
 from streamd.ingest.files.text import texts_of
 
 WHOLE_DAY = 0.75

@@ -32,7 +32,7 @@ Units: TypeAlias = Callable[[str], tuple[str | None, str | None]]
 
 PARTITION = 0
 AFTER = "after"
-READING = np.dtype([("ts", "<i8"), ("value", "<f8"), ("is_total", "?"), ("fold_ms", "<i4")])
+READING = np.dtype([("ts", "<i8"), ("value", "<f8"), ("kind", "u1"), ("fold_ms", "<i4")])
 PART_READINGS = 40_000
 """Readings in one record: under a broker's default 1 MB even if they do not compress."""
 HELD_READINGS = 4_000_000
@@ -145,8 +145,13 @@ def channels_of(settings: Settings, name: str) -> list[str]:
 def history_batch(request: Import, parts: list[ImportPart], meter: MeterSettings) -> Batch:
     """The readings that `send_history` cut into these parts, in the meter's own units."""
     rows = np.concatenate([part.rows() for part in parts])
-    batch = Batch.of_meter(request.sensor, rows["ts"], rows["value"])
-    batch.is_total, batch.fold_ms = rows["is_total"].copy(), rows["fold_ms"].astype(np.int64)
+    meters, columns = (
+        np.zeros(len(rows), np.int32),
+        (rows[c].copy() for c in ("ts", "value", "kind")),
+    )
+    batch = Batch.of_kinds(
+        [request.sensor], meters, *columns, fold_ms=rows["fold_ms"].astype(np.int64)
+    )
     batch.clock = np.full(len(batch), request.sent_ms)
     for is_total, unit in ((False, request.unit), (True, request.total_unit)):
         if unit:
@@ -157,11 +162,12 @@ def history_batch(request: Import, parts: list[ImportPart], meter: MeterSettings
 def together(batches: list[Batch]) -> Batch:
     """One batch of several channels' history."""
     meter = np.repeat(np.arange(len(batches), dtype=np.int32), [len(b) for b in batches])
-    ts, value, is_total, clock, fold_ms = (
+    ts, value, kinds, clock, fold_ms = (
         np.concatenate([getattr(batch, column) for batch in batches])
-        for column in ("ts", "value", "is_total", "clock", "fold_ms")
+        for column in ("ts", "value", "kinds", "clock", "fold_ms")
     )
-    return Batch([batch.names[0] for batch in batches], meter, ts, value, is_total, clock, fold_ms)
+    names = [batch.names[0] for batch in batches]
+    return Batch.of_kinds(names, meter, ts, value, kinds, clock=clock, fold_ms=fold_ms)
 
 
 def _parts(batches: Iterable[Batch]) -> Iterator[tuple[str, Array]]:
@@ -182,7 +188,7 @@ def by_channel(batch: Batch) -> Iterator[tuple[str, Array]]:
     names, of_name = np.unique(np.array(batch.names, object), return_inverse=True)
     meter = of_name[batch.meter]
     rows = np.empty(len(batch), READING)
-    rows["ts"], rows["value"], rows["is_total"] = batch.ts, batch.value, batch.is_total
+    rows["ts"], rows["value"], rows["kind"] = batch.ts, batch.value, batch.kinds
     rows["fold_ms"] = 0 if batch.fold_ms is None else batch.fold_ms
     ends = np.cumsum(np.bincount(meter, minlength=len(names)))
     groups = np.split(rows[np.argsort(meter, kind="stable")], ends[:-1])

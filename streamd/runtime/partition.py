@@ -127,6 +127,7 @@ class Partition:
             finally:
                 self._running = self._session = None
                 instance.metrics.set_lag(self._number, None)
+                instance.metrics.set_doubted(self._number, 0)
 
     def _report(self, error: Exception) -> None:
         expected = isinstance(error, (StreamdError, *client.FAILURES))

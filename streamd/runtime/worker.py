@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from streamd.kafka.fetched import Fetched
 from streamd.runtime.control import Import
+from streamd.runtime.doubts import Doubts
 from streamd.runtime.partition_session import PartitionSession
 from streamd.runtime.processor import NO_LIMIT
 from streamd.runtime.recorder import Recorder
@@ -43,6 +44,7 @@ class Worker:
         self._progress, self._backlog = session.publisher.progress, self.processor.backlog
         self._checkpoints = Checkpoints(session, self.processor, recovered.checkpoint_age_s)
         self._recorder = Recorder(session, recovered, self._checkpoints)
+        self._doubts = Doubts(session, self.processor.engine)
         self.zones = ZoneWorker(session, recovered, self._recorder)
         self._fetching = asyncio.create_task(self._fetch(self._backlog.offset, 0))
         self._end = self._backlog.offset
@@ -58,6 +60,7 @@ class Worker:
                 await self._work()
                 await self.zones.take_turn()
                 await self._sweep()
+                await self._doubts.tell(self._backlog.offset)
                 await self._checkpoints.tend()
                 await self._publisher.catch_up()
                 self._metrics.set_lag(self._session.number, self._lag)

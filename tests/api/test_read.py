@@ -153,3 +153,9 @@ def test_importing_streamd_loads_no_library():
     assert {name.partition(".")[0] for name in loaded} - sys.stdlib_module_names == {"streamd"}
     assert {*streamd.__all__} <= {*dir(streamd)}
     assert not hasattr(streamd, "backtest")
+
+
+def test_volumes_are_turned_into_flow_once():
+    frame = streamd.read(WIDE["007"], volumes=True, unit="L/min")
+    assert frame.flow.median() == pytest.approx(WIDE["007"].median() / 15, rel=0.02)
+    assert_frame_equal(values(streamd.read(frame, volumes=True, unit="L/min")), values(frame))

@@ -12,6 +12,7 @@ from streamd.config import Settings
 from streamd.ingest.decoder import Decoder
 from streamd.ingest.files import open_files
 from streamd.ingest.packed import PLACE, Packed
+from streamd.series.resample.whole import resample
 
 
 def ms(text):
@@ -59,6 +60,19 @@ def rows(*batches):
 
 def reasons(*batches):
     return [rejected.reason for batch in batches for _, rejected in batch.rejected]
+
+
+def flows(settings, *batches):
+    """Each meter's slots that have a flow, by their start in ms. Nothing may be rejected."""
+    series, rejected = resample(settings, batches)
+    assert not rejected
+    return {
+        name: {
+            own.calendar.start_ms(own.first_slot + i): own.flow[i]
+            for i in np.flatnonzero(~np.isnan(own.flow)).tolist()
+        }
+        for name, own in series.items()
+    }
 
 
 def load(folder, content, name="flows.csv", unused_heads=False, **sections):

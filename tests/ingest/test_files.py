@@ -222,7 +222,7 @@ def dated(*dates):
         (minutes(["1.234", "1.250"], "ts;flow", ";"), "--decimal", {"input": {"decimal": "comma"}}),
         (minutes(["1,2"], "ts,High Level,Town"), "--column", {"files": {"columns": ["*"]}}),
         (minutes(range(60), "ts,value"), "--totals", {"files": {"totals": True}}),
-        (minutes([3, 1] * 5, "ts,volume"), "--flows", {"files": {"totals": False}}),
+        (minutes([3, 1] * 5, "ts,consumption"), "--flows", {"files": {"totals": False}}),
         (minutes([1], "ts,flow (af/d)"), "--unit", {"defaults": {"unit": "L/s"}}),
         (minutes(["1,A"], "ts,flow,flag"), "--good-quality", {"input": {"good_quality": ["a"]}}),
         (

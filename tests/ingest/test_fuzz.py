@@ -39,10 +39,17 @@ MESSAGES = [
     b'{"sensor":"a","ts":1700000000,"flow":null,"pressure":4.5,"level":"2","level_unit":"cm"}',
     b'[{"sensor":"p","ts":1700000000,"flow":null,"pressure":null},{"ts":1.7e9,"level":2}]',
     b'{"sensor":"p","ts":1700000000,"total":3,"pressure":45,"level":"info","unit":null}',
+    b'{"sensor":"a","ts":"2026-03-01 06:15","volume":3,"pressure":4,"timezone":"Asia/Tokyo"}',
+    b'[{"sensor":"p","ts":1700000060,"volume":3},{"sensor":"p","ts":1700000000,"flow":1,"total":2}]',
+    b'{"schema":{"fields":[{"field":"flow","name":"org.apache.kafka.connect.data.Decimal",'
+    b'"parameters":{"scale":"2"}}]},"payload":{"ts":1700000000,"flow":"BNg="}}',
+    b'{"op":"c","after":{"ts":1700000000,"total":{"scale":1,"value":"BNg="}}}',
+    b'{"schema":{"type":"string"},"payload":"{\\"ts\\":1700000000,\\"flow\\":\\"1.2 K\\"}"}',
+    b'water,id=a s="x\ny",flow=1.5 1458229140\nwater,id=c volume=2u',
     b'[{"bn":"a:","bt":1.7e9,"n":"pressure","u":"Pa","v":1.5},{"n":"level","v":1.6}]',
 ]
 ZONES = {"z": {"inflows": ["a"], "pressures": ["a", "p"], "tanks": {"a": {"area_m2": 1}}}}
-ZONED = {"zones": ZONES, "meters": {"p": {"pressure_unit": "bar"}}}
+ZONED = {"zones": ZONES, "meters": {"p": {"pressure_unit": "bar"}, "c": {"reads": "total"}}}
 TABLES = [
     b"ts,sensor,flow\n1700000000,a,1.5\n1700000060,a,2\n1700000060,b,\n1700000120,b,4\n",
     b"Site 7\n\nDatum;Zeit;A (l/s);B;Status\n;;;m3/h\n"
@@ -51,6 +58,9 @@ TABLES = [
     b"time\tid\tparameter\tvalue\tunit\n2026-03-01T06:15Z\ta\tflow\t1\tL/s\n45000.5\ta\ttotal\t2\tm3\n",
     b"ts,id,flow,pressure,level (cm),unit\n1700000000,a,1,2,3,\n1700000060,p,,4,,bar\n",
     b"Time,a,p,T Level (m)\n1700000000,1,2,3\n1700000060,,4 psi,\n",
+    b"A Time;A (CCF);B Time;B\n1.3.26 6:15.30;1;1.3.26 6:20 Asia/Tokyo;2\n;;1.3.26 6:25;1.2 K\n",
+    b"name,tags,time,Usage,Unit,Timezone\nw,m=a,2026-03-01 06:15,1,100 GAL,Asia/Tokyo\n"
+    b"w,m=b,2026-03-01 06:15,2,pulses,UTC\n",
     b"\n".join(MESSAGES),
 ]
 PIECES = [
@@ -77,7 +87,7 @@ def check_alone_and_together(messages, key, zoned=False, unused_heads=False, **p
     general = Decoder(Settings(input={"readings": "-"} | paths, **settings), "@", unused_heads)
     alone = [general.decode([record]) for record in fetch]
     assert rows(together) == rows(*alone)
-    assert together.is_total.tolist() == [flag for b in alone for flag in b.is_total]
+    assert together.kinds.tolist() == [kind for b in alone for kind in b.kinds]
     assert [encode(r) for _, r in together.rejected] == [
         encode(r) for b in alone for _, r in b.rejected
     ]
@@ -101,6 +111,7 @@ FLAT = [
     b'{"ts":1700000000123,"flow":-0.25,"unit":null,"battery":97,"site":"x","note":null}',
     b'{"flow":null,"ts":"2026-03-01T06:15:00Z","sensor":"b"}',
     b'{"sensor":"p","ts":1700000000,"flow":null,"pressure":4.5,"level":"x","pressure_unit":null}',
+    b'{"sensor":"a","ts":1700000000,"flow":1,"volume":7}',
     b'{"sensor":"a","ts":1700000000,"level":null,"total":2,"pressure":-1}',
 ]
 
@@ -136,6 +147,7 @@ def test_mutated_flat_messages_are_read_as_ever_or_left_alone(zoned):
         '"flow":"1"',
         '"total":null',
         '"flows":1',
+        '"volume":1',
         '"flow":1,"long":"' + "x" * 200 + '"',
     ],
 )
@@ -176,6 +188,7 @@ def test_any_value_in_any_field():
     check_alone_and_together(messages, b"key")
     check_alone_and_together(messages, b"key", zoned=True)
     check_alone_and_together(messages, b"key", zoned=True, unused_heads=True, flow="level")
+    check_alone_and_together(messages, b"key", zoned=True, total="volume", volume="total")
     check_alone_and_together(messages, None, readings="metrics", flow="fields.flow", ts="")
 
 

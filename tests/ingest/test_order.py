@@ -140,3 +140,10 @@ def test_nothing_is_left_on_disk(tmp_path, monkeypatch):
     assert list(scratch.iterdir())
     del read
     assert not list(scratch.iterdir())
+
+
+@pytest.mark.parametrize("ahead", [1, 2])
+def test_a_logger_that_sends_its_newest_first_is_put_in_order(tmp_path, ahead):
+    uploads = (READINGS[i : i + 40] for i in range(0, len(READINGS), 40))
+    sent = [r for log in uploads for r in (*log[-2 * ahead :], *log[: -2 * ahead])]
+    assert load(tmp_path, text(sent)).rows == CLEAN

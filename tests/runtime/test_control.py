@@ -23,7 +23,8 @@ def test_each_meter_learns_once_with_all_its_readings(broker, tmp_path, monkeypa
         meter=chance.choice(np.array([0, 1, 3], np.int32), count, p=[0.5, 0.05, 0.45]),
         ts=chance.integers(0, 1 << 62, count),
         value=chance.random(count),
-        is_total=chance.random(count) < 0.5,
+        is_total=(is_total := chance.random(count) < 0.5),
+        per_interval=is_total & (chance.random(count) < 0.5),
         fold_ms=chance.choice([0, 3_600_000], count),
     )
     with Rig(broker, tmp_path) as rig:
@@ -40,7 +41,7 @@ def test_each_meter_learns_once_with_all_its_readings(broker, tmp_path, monkeypa
         assert waiting.keys() == {"waiting/a", "waiting/b"}
         for (only,), own in zip(map(waiting.get, sorted(waiting)), [[0, 3], [1]], strict=True):
             back = rig.call(side_inputs.history(only.command))
-            for column in ("ts", "value", "is_total", "fold_ms"):
+            for column in ("ts", "value", "kinds", "fold_ms"):
                 wanted = getattr(whole, column)[np.isin(whole.meter, own)]
                 np.testing.assert_array_equal(getattr(back, column), wanted)
 

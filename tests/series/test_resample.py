@@ -1,5 +1,7 @@
 """Readings as they really arrive, and the slots that they must give."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -15,11 +17,13 @@ NAN = float("nan")
 DAY = 1440
 
 
-def read(readings, *, totals=False, clock=None, folds=None, **defaults):
+def read(readings, *, totals=False, volumes=False, clock=None, folds=None, **defaults):
     """Flow, the first letters of qualities, and rejections, for (minute, value) readings."""
     if not isinstance(readings[0], tuple):
         readings = list(enumerate(readings))
     batch = Batch.of([("a", T0 + round(m * 60_000), v) for m, v in readings], totals=totals)
+    if volumes:
+        batch.is_total = batch.per_interval = np.full(len(batch), True)
     batch.clock = None if clock is None else np.full(len(batch), T0 + clock * 60_000)
     batch.fold_ms = None if folds is None else np.array(folds) * 3_600_000
     series, rejected = resample(Settings(defaults=defaults), [batch])
@@ -153,3 +157,77 @@ def test_measured_slots_are_the_plain_means_of_their_readings(by_second):
     for minute in {second // 60 for second in by_second}:
         own = [value for second, value in by_second.items() if second // 60 == minute]
         assert (flow[minute - first], quality[minute - first]) == (pytest.approx(np.mean(own)), "m")
+
+
+@pytest.mark.parametrize("night", [[0, 0, 0], [1, 2, 3]])
+def test_a_register_that_restarts_each_midnight_gives_its_rises(night):
+    day = [*night, *range(40, 145, 5)]
+    flow, _, rejected = read([(60 * i, v) for i, v in enumerate(day * 4)], totals=True, step="1h")
+    np.testing.assert_allclose(flow[48:].reshape(2, 24) * 60, [[NAN, *np.diff(day)]] * 2)
+    assert np.nanmin(flow) >= 0 and len(rejected) <= 2
+
+
+def volumes_at(minutes, flows, ends=False):
+    """The volume that these flows carry from each of the minutes to the next."""
+    edges = list(pairwise(minutes))
+    return [(b if ends else a, flow * (b - a)) for (a, b), flow in zip(edges, flows, strict=True)]
+
+
+@pytest.mark.parametrize("ends", [False, True])
+@pytest.mark.parametrize(("step", "flow", "quality"), [
+    ("15m", [1, 2, 3, 4], "mmmm"),
+    ("30m", [1.5, 3.5], "mm"),
+    ("5m", np.repeat([1, 2, 3, 4], 3), "s" * 12),
+])  # fmt: skip
+def test_volumes_are_flows_over_their_interval_at_any_step(ends, step, flow, quality):
+    readings = volumes_at(range(0, 61, 15), [1, 2, 3, 4], ends)
+    got = read(readings, volumes=True, step=step, volume_time="end" if ends else "start")
+    start = int(np.argmax(~np.isnan(got[0])))
+    check((got[0][start:], got[1][start:], got[2]), flow, quality)
+
+
+@pytest.mark.parametrize("ends", [False, True])
+@given(lost=st.sets(st.integers(2, 37), max_size=3), seed=st.integers(0, 99))
+def test_volumes_through_jitter_repeats_and_lost_rows(ends, lost, seed):
+    chance = np.random.default_rng(seed)
+    flows = chance.uniform(1, 2, 40)
+    sent = volumes_at(range(0, 601, 15), flows, ends)
+    sent = [(at + chance.uniform(0, 0.3), v) for i, (at, v) in enumerate(sent) if i not in lost]
+    sent = [reading for reading in sent for _ in range(chance.integers(1, 3))]
+    flow, *_ = read(sent, volumes=True, step="15m", volume_time="end" if ends else "start")
+    flows[list(lost)] = NAN
+    np.testing.assert_allclose(flow[-40:], flows)
+
+
+@pytest.mark.parametrize(
+    "minutes",
+    [
+        [*range(0, 120, 15), *range(120, 900, 60)],
+        [*range(0, 300, 60), *range(300, 900, 15)],
+        np.cumsum([0, 7, 12, 19, 9, 16, 5, 11, 18, *[13, 8, 17, 10] * 14]).tolist(),
+    ],
+    ids=["slower", "faster", "no pace"],
+)
+@pytest.mark.parametrize("ends", [False, True])
+def test_volumes_follow_a_change_of_pace(minutes, ends):
+    readings = volumes_at(minutes, [2] * (len(minutes) - 1), ends)
+    flow, *_ = read(readings, volumes=True, step="1h", volume_time="end" if ends else "start")
+    np.testing.assert_allclose(flow[7:11], 2)
+
+
+def test_volumes_that_come_only_when_water_passes_add_up_in_their_slot():
+    got = read([(0, 2), (0.2, 3), (0.5, 1), (3, 4)], volumes=True, hold=True)
+    check(got, [6, 0, 0, 4], "mssm")
+
+
+def test_a_late_volume_fills_its_slot():
+    got = read([(0, 15), (15, 30), (45, 60), (60, 15), (30, 45)], volumes=True, step="15m")
+    check(got, [1, 2, 3, 4, 1], "mmmmm")
+
+
+@given(st.integers(1, 70), st.integers(1, 40), st.integers(1, 5))
+def test_readings_that_come_early_give_the_slots_that_they_would_in_order(at, ahead, count):
+    readings = [(minute, 10 + minute % 7) for minute in range(120)]
+    early = [r for r in readings[at + ahead :][:count] if r[0] // 15 == (at + ahead) // 15]
+    sent = [*readings[:at], *early, *(r for r in readings[at:] if r not in early)]
+    np.testing.assert_allclose(read(sent, step="15m")[0], read(readings, step="15m")[0])

@@ -1,15 +1,19 @@
 """Try the settings on the newest messages of the readings topic."""
 
+import math
 from collections import Counter, defaultdict
 
 import numpy as np
 
-from streamd.channels import label
+from streamd.channels import label, quantity_of
 from streamd.config import Settings
 from streamd.config.base import format_duration
+from streamd.ingest import behaviour, kinds
+from streamd.ingest.batch import KINDS
 from streamd.ingest.decoder import Decoder
 from streamd.kafka.follow import follow
 from streamd.kafka.reader import place
+from streamd.kafka.registry.client import Registry
 
 MESSAGES_PER_PARTITION = 200
 ENOUGH_GAPS = 3
@@ -23,10 +27,15 @@ async def sample(settings: Settings) -> tuple[str, list[str]]:
     if not (messages := sum(map(len, newest.values()))):
         return "there are no readings yet to try the settings on", []
     times, partitions, refusals = defaultdict(list), defaultdict(set), []
+    values: dict[str, list[tuple[int, int, float]]] = defaultdict(list)
+    registry = Registry(settings)
     for partition, records in newest.items():
-        batch = Decoder(settings).decode(records, place(partition))
+        batch = await registry.decode(Decoder(settings), records, place(partition))
         refusals += [rejected for _, rejected in batch.rejected]
-        for meter, ts in zip(batch.meter.tolist(), batch.ts.tolist(), strict=True):
+        columns = batch.meter, batch.kinds, batch.ts, batch.value
+        for meter, kind, ts, value in zip(*(column.tolist() for column in columns), strict=True):
+            if not math.isnan(value) and quantity_of(batch.names[meter]) == "flow":
+                values[batch.names[meter]].append((kind, ts, value))
             times[batch.names[meter]].append(ts)
             partitions[batch.names[meter]].add(partition)
 
@@ -47,8 +56,26 @@ async def sample(settings: Settings) -> tuple[str, list[str]]:
             f"{len(slow)} meter(s), such as {label(slow[0])}, report less often than their `step` "
             f"of {step}: set it to their real pace, or leave it unset"
         )
+    doubted = defaultdict(list)
+    for name, own in values.items():
+        doubted[_doubt(settings, name, own)].append(name)
+    faults += [
+        f"{names[0]} {doubt}" + f" (and so for {len(names) - 1} more)" * (len(names) > 1)
+        for doubt, names in doubted.items()
+        if doubt
+    ]
     held = f"{sum(map(len, times.values())):,} reading(s) of {len(times)} meter(s)"
     return f"the newest {messages:,} message(s) hold {held}", faults
+
+
+def _doubt(settings: Settings, name: str, values: list[tuple[int, int, float]]) -> str | None:
+    """From its kinds, times and values. Only those of the kind that is used count."""
+    used, moves = min(values)[0], np.recarray(1, behaviour.MOVES)[0]
+    behaviour.clear(moves)
+    for _, _, value in sorted(reading for reading in values if reading[0] == used):
+        behaviour.count(moves, value)
+    clues, meter = kinds.clues_of(KINDS[used], settings.input), settings.for_meter(name)
+    return kinds.doubt(clues, moves, meter) or kinds.doubt_of_name(clues, meter)
 
 
 def _is_slow(settings: Settings, name: str, ts: list[int]) -> bool:

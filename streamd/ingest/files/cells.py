@@ -54,15 +54,7 @@ class Cells:
 
     def map(self, read: Callable[[str], Any], dtype: Any) -> tuple[Array, Refusals]:
         """Read each different text once. A cell that is refused gets zero."""
-        texts, codes = self.distinct()
-        results, refused = np.zeros(len(texts), dtype), {}
-        for code, text in enumerate(texts):
-            try:
-                results[code] = read(text)
-            except Refusal as refusal:
-                refused[code] = refusal.with_traceback(None)
-        spoiled = np.flatnonzero(np.isin(codes, list(refused))).tolist() if refused else []
-        return results[codes], {i: refused[int(codes[i])] for i in spoiled}
+        return mapped(*self.distinct(), read, dtype)
 
     def numbers(self, mark: str) -> tuple[Array, Array]:
         """The value of each plain number or empty cell, and which cells those are.
@@ -113,6 +105,20 @@ class Chunk:
     def raw(self, index: int) -> bytes:
         begin = self.rows["begin"][index]
         return _LINE_END.split(self.data[begin : begin + RAW_LIMIT], maxsplit=1)[0]
+
+
+def mapped(
+    texts: list[str], codes: Array, read: Callable[[str], Any], dtype: Any
+) -> tuple[Array, Refusals]:
+    """`Cells.map`, given the different texts and each cell's index among them."""
+    results, refused = np.zeros(len(texts), dtype), {}
+    for code, text in enumerate(texts):
+        try:
+            results[code] = read(text)
+        except Refusal as refusal:
+            refused[code] = refusal.with_traceback(None)
+    spoiled = np.flatnonzero(np.isin(codes, list(refused))).tolist() if refused else []
+    return results[codes], {i: refused[int(codes[i])] for i in spoiled}
 
 
 def chunks(

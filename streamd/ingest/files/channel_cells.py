@@ -9,7 +9,7 @@ from streamd import units
 from streamd.ingest import headings
 from streamd.ingest.files.cells import Refusals
 from streamd.ingest.files.intake import Intake
-from streamd.ingest.files.spool import UNITS
+from streamd.ingest.files.spool import IS_VOLUME, UNITS
 from streamd.ingest.quantities import Channel, Field
 from streamd.ingest.refusal import Refusal
 from streamd.jit import Array
@@ -72,7 +72,9 @@ class ChannelCells:
         grid["meter"] = places["meter"]
         grid["value"] *= places["metres"]
         grid["is_total"] &= ~is_head
-        by_name = (places["unit"] > 0) & ~grid["is_total"]
+        is_volume = IS_VOLUME[places["unit"]]
+        by_name = (places["unit"] > 0) & np.where(is_volume, grid["unit"] == 0, ~grid["is_total"])
+        grid["is_total"] |= by_name & is_volume
         grid["unit"] = np.where(is_head | by_name | places["misfit"], places["unit"], grid["unit"])
 
     def _is_flow_alone(self, grid: Array, fields: Array) -> bool:

@@ -10,29 +10,39 @@ from streamd.config import MeterSettings
 from streamd.config.base import format_duration
 from streamd.config.meter import STEPS_S
 from streamd.errors import InputError
+from streamd.ingest import kinds
+from streamd.ingest.batch import FLOW, KINDS, TOTAL, VOLUME
 from streamd.ingest.dates import unaccented
 from streamd.ingest.files.intake import Intake
-from streamd.ingest.files.layout import listed
-from streamd.ingest.files.spool import UNITS
+from streamd.ingest.files.sample import listed
+from streamd.ingest.files.spool import COUNTS, UNITS
 from streamd.ingest.files.tally import Tally
-from streamd.ingest.refusal import shown
+from streamd.ingest.kinds import Clues
+from streamd.ingest.refusal import Refusal, shown
 from streamd.jit import Array
 
 _CLASHES = 5
-_RISES = 50
-_FALLS = 3
+_BACKWARD_FALLS = 50
+_SERIES_READINGS = 5
 """How often each must be seen before it counts against the way a file was read."""
 _LOOKALIKES = 5
 """Groups of similar names that are pointed out."""
+AS_READ = -1
+"""In `kinds`: each of the meter's readings keeps its own."""
 
 
 class Findings:
     def __init__(self, intake: Intake, tally: Tally) -> None:
+        """Raises InputError for what only all of a meter's readings can show to be misread."""
         self._names, self._meters, self._steps = intake.names, tally.meters, tally.steps()
         self.has_values = tally.meters["values"] > 0
         self._used = np.flatnonzero(self.has_values).tolist()
-        self._matters = intake.quantities.matters
-        self._check(intake)
+        self._intake, self._matters = intake, intake.quantities.matters
+        self.kinds = np.full(len(self._names), AS_READ, np.int8)
+        self._doubts: dict[str, list[str]] = defaultdict(list)
+        self._check_times()
+        flows = (meter for meter in self._used if quantity_of(self._names[meter]) == "flow")
+        self._settle_kinds({meter: self._clues(meter) for meter in flows})
         self.settings = intake.settings.with_inferred(
             {self._names[meter]: self._inferred(meter) for meter in self._used}
         )
@@ -54,6 +64,17 @@ class Findings:
             for (noun, description), names in groups.items()
         ] + self._lookalikes()
 
+    def warnings(self) -> list[str]:
+        """A line for each doubt, with the meters that it is about."""
+        lines = [
+            f"{'meter' if len(names) == 1 else 'each of'} "
+            f"{listed(map(shown, map(label, names)))} {doubt}"
+            for doubt, names in self._doubts.items()
+        ]
+        if self._intake.clues and any("reads" in d or "total_unit" in d for d in self._doubts):
+            lines[-1] += ". For a table, --totals, --volumes and --total-unit say the same"
+        return lines
+
     def _lookalikes(self) -> list[str]:
         """Names are taken to the letter, but two that differ only in case may be a slip."""
         alike = defaultdict(list)
@@ -72,8 +93,11 @@ class Findings:
             "unit": UNITS[counts["flow_unit"]],
             "total_unit": UNITS[counts["total_unit"]],
         }
+        found |= self._intake.shown.get(meter, {})
         if quantity_of(self._names[meter]) != "flow":
             del found["unit"]
+        if self._kind(meter) != VOLUME:
+            found["volume_time"] = None
         return {setting: value for setting, value in found.items() if value is not None}
 
     def _describe(self, meter: int, settings: MeterSettings) -> str:
@@ -90,46 +114,96 @@ class Findings:
             phrases.append(f"{head} in {written or unless}")
             phrases += [] if self._matters(self._names[meter]) else ["in no zone"]
             return ", ".join(phrases)
-        if counts["totals"]:
-            total_unit = UNITS[counts["total_unit"]]
-            said = "" if total_unit or settings.total_unit else " (as the flow; see total_unit)"
-            phrases.append(f"totals in {total_unit or settings.volume_unit}{said}")
+        kind, clues = self._kind(meter), self._clues(meter)
+        if kind != FLOW:
+            unit = UNITS[counts["total_unit"]] or (clues.title.unit if clues.has_unit else None)
+            said = "" if unit or settings.total_unit else " (as the flow; see total_unit)"
+            unit = settings.volume_unit if unit in (None, COUNTS) else unit
+            phrases.append(f"{KINDS[kind]}s in {unit}{said}")
+        elif not _is_of_one_kind(counts):
+            phrases.append("totals or volumes only where there is no flow")
+        if kind == VOLUME:
+            phrases.append(f"each timed at its {settings.volume_time} (see --volume-time)")
         phrases.append(f"flow in {settings.unit}")
         if written not in (None, settings.unit):
             phrases[-1] += f", converted from {written}"
         elif "unit" not in settings.model_fields_set:
             phrases[-1] += " (the default; see --unit)"
-        if _runs_backwards(counts) and not settings.reversed:
+        if _runs_backwards(counts, kind) and not settings.reversed:
             phrases[-1] += (
                 "; its flow is mostly negative: if it is fitted backwards, set `reversed = true`"
             )
         return ", ".join(phrases)
 
-    def _check(self, intake: Intake) -> None:
-        """Refuse what only the whole of a meter's readings can show to be misread."""
-        meters = self._meters
-        guessed = np.isin(np.arange(len(meters)), list(intake.guessed))
-        totals, rises, falls = meters["totals"] > 0, meters["rises"], meters["falls"]
-        problems = {
-            "has several values for most of its timestamps: if they are of different meters, "
-            "choose with --sensor-column; a time of day must be written like 06:15": (
-                (meters["clashes"] >= _CLASHES) & (3 * meters["clashes"] > meters["values"])
-            ),
-            "only ever rises: give --totals if it is a totalizer, or else --flows": (
-                guessed & ~totals & (rises >= _RISES) & (50 * falls < rises)
-            ),
-            "often falls, unlike a totalizer: give --totals if it is one, "
-            "or else --flows and its --unit": (
-                guessed & totals & (falls >= _FALLS) & (2 * falls > rises)
-            ),
-        }
-        for problem, affected in problems.items():
-            for name in filter(self._matters, map(self._names.__getitem__, affected.nonzero()[0])):
-                raise InputError(f"meter {shown(label(name))} {problem}")
+    def _check_times(self) -> None:
+        advice = "if they are of different meters, choose with --sensor-column"
+        for meter in self._used:
+            name, counts = self._names[meter], self._meters[meter]
+            if not self._matters(name):
+                continue
+            if counts["clashes"] >= _CLASHES and 3 * counts["clashes"] > counts["values"]:
+                raise InputError(
+                    f"meter {shown(label(name))} has several values for most of its timestamps: "
+                    f"{advice}; a time of day must be written like 06:15"
+                )
+            if _SERIES_READINGS <= counts["begun_again"] <= counts["readings"] - _SERIES_READINGS:
+                self._doubts[f"has two runs of rows for the same time: {advice}"].append(name)
+
+    def _clues(self, meter: int) -> Clues:
+        """Those of its heading, brought up to date with what its rows said."""
+        counts, settings = self._meters[meter], self._intake.settings
+        kind = KINDS[counts["kind"]]
+        said = self._intake.clues.get(meter) or kinds.clues_of(kind, settings.input)
+        is_open = said.is_open and (settings.files.totals is None or kind != "flow")
+        if (said.kind, kind) == ("flow", "total"):  # headed as a flow, in a unit of volume
+            is_open = is_open or bool(kinds.like_volumes(counts["moves"]))
+        return Clues(
+            kind=said.kind if (said.kind, kind) == ("volume", "total") else kind,
+            title=said.title,
+            is_open=is_open and _is_of_one_kind(counts),
+            has_unit=said.has_unit or bool(counts["flow_unit" if kind == "flow" else "total_unit"]),
+        )
+
+    def _settle_kinds(self, all_clues: dict[int, Clues]) -> None:
+        moves = self._meters["moves"]
+        amounts = (m for m, clues in all_clues.items() if clues.is_open and clues.kind != "flow")
+        seen = set(filter(None, (kinds.shown_by(moves[meter]) for meter in amounts)))
+        if not seen and self._intake.settings.files.totals is False:
+            seen = {"volume"}
+        peers = seen.pop() if len(seen) == 1 else None
+        for meter, clues in all_clues.items():
+            name, settings = self._names[meter], self._intake.settings_of(meter)
+            try:
+                if not clues.has_unit and meter in self._intake.clues:
+                    kinds.check_size(clues.title, settings)
+                kind = kinds.of_series(clues, moves[meter], peers, settings)
+            except Refusal as refusal:
+                raise InputError(f"meter {shown(name)}: {refusal.detail}") from None
+            if _is_of_one_kind(self._meters[meter]):
+                self.kinds[meter] = KINDS.index(kind)
+            if clues.has_unit and (kind == "flow") != (clues.kind == "flow"):
+                self._doubts[
+                    f"has a unit that does not suit reads = {kind!r}: it is not used"
+                ].append(name)
+            clues = clues._replace(kind=kind)
+            for doubt in (
+                kinds.doubt(clues, moves[meter], settings),
+                kinds.doubt_of_name(clues, settings),
+            ):
+                if doubt:
+                    self._doubts[doubt].append(name)
+
+    def _kind(self, meter: int) -> int:
+        return self._meters["kind"][meter] if self.kinds[meter] == AS_READ else self.kinds[meter]
 
 
-def _runs_backwards(counts: Array) -> bool:
+def _is_of_one_kind(counts: Array) -> bool:
+    return bool(counts["of_kind"].max() == counts["values"])
+
+
+def _runs_backwards(counts: Array, kind: int) -> bool:
     """Whether it does twice as often as forwards. A tank's main runs about as often each way."""
-    if counts["totals"]:
-        return bool(counts["falls"] >= _RISES and counts["falls"] > 2 * counts["rises"])
+    if kind == TOTAL:
+        rises, falls = counts["moves"]["rises"], counts["moves"]["falls"]
+        return bool(falls >= _BACKWARD_FALLS and falls > 2 * rises)
     return bool(-3 * counts["sign"] > counts["values"])

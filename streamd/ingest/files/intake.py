@@ -1,14 +1,16 @@
 """What the readers of all the files fill together."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from streamd.config import Settings
+from streamd.config import MeterSettings, Settings
 from streamd.errors import InputError
 from streamd.ingest.files.spool import REJECTED, Spool
 from streamd.ingest.files.text import Text
+from streamd.ingest.kinds import Clues
 from streamd.ingest.quantities import Quantities
 from streamd.jit import Array
 from streamd.messages import Rejected
@@ -40,8 +42,13 @@ class Intake:
         self.names: list[str] = []
         self.by_column: set[int] = set()
         """Meters with a column each, which keep the columns' order when rows are sorted."""
-        self.guessed: set[int] = set()
-        """Meters whose header leaves it open whether they give flows or totals."""
+        self.clues: dict[int, Clues] = {}
+        """What each meter's column or field says of its values."""
+        self.shown: dict[int, dict[str, str]] = defaultdict(dict)
+        """The settings that the files show for a meter, beside its step and units."""
+        self.tags: dict[str, str] = {}
+        """InfluxDB's, for each meter that has any."""
+        self.warnings: list[str] = []
         self.parts: list[Part] = []
         self._meters: dict[str, int] = {}
 
@@ -56,6 +63,9 @@ class Intake:
             self._meters[name] = len(self.names)
             self.names.append(name)
         return self._meters[name]
+
+    def settings_of(self, meter: int) -> MeterSettings:
+        return self.settings.for_meter(self.names[meter])
 
     def begin(self, text: Text) -> Part:
         self.parts.append(Part(text, len(self.parts), range(self.spool.size, self.spool.size)))

@@ -1,13 +1,19 @@
 """Files of messages: one a line, or a single JSON document."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from streamd.config import Settings
+from streamd.config.input import DateOrder
+from streamd.errors import InputError
 from streamd.ingest.batch import Batch
+from streamd.ingest.dates import NO_ORDER, readings_of
 from streamd.ingest.decoder import Decoder
+from streamd.ingest.files.date_order import ORDER_NAMES, find_date_order
 from streamd.ingest.files.intake import Intake
 from streamd.ingest.files.spool import READING
 from streamd.ingest.files.text import Text
@@ -38,13 +44,21 @@ def read_json(text: Text, intake: Intake) -> None:
     part = intake.begin(text)
     part.notes = list(filter(None, [text.note, "JSON"]))
     settings = intake.settings
-    decoder = Decoder(settings, separator=":", unused_heads=True)
+    decoder, may_need_order = _decoder(settings), True
     longest = settings.limits.message_bytes
     # The file's name stands in for the key only if its messages name no meters themselves.
-    named = len(decoder.decode(next(_lines(text, None, longest), [])))
+    first = decoder.decode(next(_lines(text, None, longest), []))
+    named = len(first) or _lack_order(first)
     key = settings.files.sensor or (None if named else text.stem)
     for lines in _lines(text, key.encode(errors="replace") if key else None, longest):
         batch = decoder.decode(lines, text.name)
+        if may_need_order and _lack_order(batch):
+            may_need_order = False
+            if order := _date_order(text, settings, is_needed=_lack_order(batch) > len(batch)):
+                part.notes.append(ORDER_NAMES[order])
+                paths = settings.input.model_copy(update={"date_order": order})
+                decoder = _decoder(settings.model_copy(update={"input": paths}))
+                batch = decoder.decode(lines, text.name)
         readings = _readings(batch, lines, intake)
         before = [count for count, _ in batch.rejected]
         readings = np.insert(readings, before, np.zeros(1, READING)) if before else readings
@@ -53,12 +67,42 @@ def read_json(text: Text, intake: Intake) -> None:
         intake.add(readings, lines[-1].position)
 
 
+def _decoder(settings: Settings) -> Decoder:
+    return Decoder(settings, separator=":", unused_heads=True)
+
+
+def _lack_order(batch: Batch) -> int:
+    """How many readings would have been read, had the order of their dates been known."""
+    return sum(rejected.detail.endswith(NO_ORDER) for _, rejected in batch.rejected)
+
+
+def _date_order(text: Text, settings: Settings, is_needed: bool) -> DateOrder | None:
+    """From all the file's timestamps. Unless it `is_needed`, a few such dates are only slips."""
+    key = re.escape(settings.input.ts.rpartition(".")[2].encode())
+    date = re.compile(key + rb'\\?"\s*:\s*\\?"\s*((?:\d\d?\\*[-/ ]){2}\d{2,4})')
+    dates = Counter(
+        found.replace(b"\\", b"").decode()
+        for lines in _lines(text, None, settings.limits.message_bytes)
+        for line in lines
+        for found in date.findall(line.value or b"")
+    )
+    dates = Counter({date: rows for date, rows in dates.items() if readings_of(date)})
+    try:
+        return find_date_order(dates, "") if dates else None
+    except InputError:
+        if is_needed:
+            raise
+        return None
+
+
 def _readings(batch: Batch, lines: list[_Line], intake: Intake) -> Array:
     readings = np.zeros(len(batch), READING)
     readings["ts"], readings["value"], readings["is_total"] = batch.ts, batch.value, batch.is_total
     readings["meter"] = np.array(list(map(intake.meter, batch.names)), np.int32)[batch.meter]
     readings["line"] = np.array([line.offset for line in lines])[batch.record]
     readings["offset"] = np.array([line.position for line in lines])[batch.record]
+    if batch.per_interval is not None:
+        readings["per_interval"] = batch.per_interval
     if batch.fold_ms is not None:
         readings["fold_min"] = batch.fold_ms // MINUTE_MS
     return readings

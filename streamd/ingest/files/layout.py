@@ -11,25 +11,25 @@ from streamd.errors import InputError
 from streamd.ingest import headings
 from streamd.ingest.files import roles
 from streamd.ingest.files.roles import NUMERIC
-from streamd.ingest.files.sample import Column, Kind, Sample
+from streamd.ingest.files.sample import Column, Kind, Sample, listed
+from streamd.ingest.files.time_columns import Times, one_for_all, one_for_each, with_clock
 from streamd.ingest.quantities import Quantities
 from streamd.ingest.tags import tag
 
 _FEW_ROWS = 8
 """In no more rows than this, a column may be constant or all different by chance."""
 _PLAINEST = frozenset({"avg", "average", "mean"})
-_LISTED = 12
-"""Columns that a message names before it only counts them."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    time: Column
-    clock: Column | None
-    """The time of day, where `time` has only the date."""
-    offset: Column | None
-    """From UTC."""
+    times: list[Times]
+    """One, or else one before each series."""
+    zone: Column | None
+    """The zone of each row's time, or its offset from UTC."""
     sensor: Column | None
+    tags: Column | None
+    """InfluxDB's, which tell apart the series that share a name."""
     values: list[Column]
     """One, or else one for each meter. None in a table of heads alone."""
     heads: list[Column]
@@ -49,11 +49,12 @@ class Layout:
     def columns(self) -> list[Column]:
         return self.values + self.heads
 
+    def times_of(self, column: Column) -> Times:
+        return _times_of(column, self.times)
 
-def listed(columns: Iterable[object]) -> str:
-    names = list(map(str, columns))
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(names[:_LISTED]) + more
+
+def _times_of(column: Column, times: list[Times]) -> Times:
+    return next((own for own in reversed(times) if own.date.index < column.index), times[0])
 
 
 def find_layout(sample: Sample, settings: Settings, quantities: Quantities) -> Layout:
@@ -73,43 +74,51 @@ class _Finder:
     def layout(self) -> Layout:
         files = self._files
         sensor = self._chosen(files.sensor_column, "--sensor-column")
-        time = self._chosen(files.time_column, "--time-column") or self._time()
-        clock = self._clock(time)
+        quality = self._chosen(files.quality_column, "--quality-column")
+        times = self._times(is_long=sensor is not None)
         chosen = (c for pattern in files.columns for c in self._matching(pattern, "--column"))
         values = list(dict.fromkeys(chosen))
         free = self._free.values()
         numbers = min((c.index for c in (*free, *values) if c.kind in NUMERIC), default=0)
         flags = self._take(c for c in free if roles.is_quality(c, self._input, c.index > numbers))
         unit = self._first(c for c in free if roles.is_unit(c, self._input))
-        offset = self._first(filter(roles.is_offset, free))
+        zone = self._first(filter(roles.is_zone, free))
         quantity = self._first(filter(roles.is_quantity, free))
-        times = list(zip(time.cells, (clock or time).cells, strict=True))
-        sensor = sensor or self._sensor(time, len(set(times)) < 0.75 * len(times), len(values))
+        tags = None
+        if not sensor and len(times) == 1:
+            sensor = self._sensor(times[0], len(values))
+            tags = self._first(c for c in free if sensor and roles.has_tags(c, of=sensor))
         totals, long = None, sensor is not None
         heads = [c for c in (*values, *free) if self._holds_heads(c, long)]
         self._take(c for c in heads if c.index in self._free)
         if values:
             values = [c for c in values if c not in heads]
+        elif len(times) > 1:
+            groups = ([c for c in free if _times_of(c, times) is own] for own in times)
+            able = [group for group in groups if any(map(self._may_hold_values, group))]
+            values = [column for group in able for column in self._values(group, long)[0]]
         elif not heads or any(map(self._may_hold_values, free)):
-            values, totals = self._values(long)
+            values, totals = self._values(list(free), long)
         unclear = self._unclear(heads, long)
         heads = [c for c in heads if c not in unclear]
         if not values and not heads:
             raise InputError(f"{listed(unclear)} are of one sensor: choose with --column")
         head_units = [self._first(c for c in free if roles.is_head_unit(c, h)) for h in heads]
+        qualities = [quality or roles.quality_of(column, flags) for column in values + heads]
         ignored = [c for c in free if c.heading.text or c.kind != Kind.EMPTY] + unclear
+        ignored += [c for c in flags if c not in qualities]
         if sensor and len(values) > 1:
             raise InputError(f"with meters named in {sensor}, give --column only one column")
         return Layout(
-            time=time,
-            clock=clock,
-            offset=offset,
+            times=times,
+            zone=zone,
             sensor=sensor,
+            tags=tags,
             values=values,
             heads=heads,
             head_units=head_units,
             totals=totals,
-            qualities=[roles.quality_of(column, flags) for column in values + heads],
+            qualities=qualities,
             unit=unit,
             quantity=quantity,
             ignored=ignored,
@@ -143,40 +152,24 @@ class _Finder:
             raise InputError(f"{flag} {pattern!r} matches several columns: {listed(found)}")
         return found[0] if found else None
 
-    def _time(self) -> Column:
+    def _times(self, is_long: bool) -> list[Times]:
+        chosen = self._chosen(self._files.time_column, "--time-column")
         free = list(self._free.values())
-        named = [c for c in free if c.heading.words & headings.TIME]
-        dated = [c for c in free if c.kind == Kind.STAMP]
-        dated += [c for c in named if c.kind == Kind.EPOCH]
-        timed = [c for c in dated if c.kind == Kind.EPOCH or any(":" in cell for cell in c.cells)]
-        has_clock = any(c.kind == Kind.CLOCK for c in free)
-        found = (
-            [c for c in dated if c.heading.name.lower() in (self._input.ts, "timestamp")]
-            or (timed if not has_clock else [])
-            or dated
-            or [c for c in free if c.kind == Kind.EPOCH][:1]
-            or [c for c in named if c.kind != Kind.EMPTY][:1]
-        )
-        if len(found) > 1:  # such as the start and end of the query, on every row
-            found = [c for c in found if len(set(c.cells)) > 1] or found
-        if len(found) > 1:  # the same instants in UTC are safer than local time
-            found = [c for c in found if "utc" in c.heading.words] or found
-        if len(found) != 1:
-            problem = f"{listed(found)} all have" if found else "no column has"
-            raise InputError(f"{problem} timestamps: choose one with --time-column")
-        return self._take(found)[0]
+        dates = [chosen] if chosen else []
+        if not chosen and not is_long:
+            dates = one_for_each(
+                free, lambda c: self._may_hold_values(c) or self._holds_heads(c, False)
+            )
+        found = []
+        for date in dates or [one_for_all(free, self._input.ts)]:
+            found.append(with_clock(date, list(self._free.values())))
+            self._take(c for c in found[-1].columns if c.index in self._free)
+        return found
 
-    def _clock(self, time: Column) -> Column | None:
-        if any(":" in cell and not cell.endswith(("00:00", " 0:00")) for cell in time.cells):
-            return None
-        clocks = [c for c in self._free.values() if c.kind == Kind.CLOCK]
-        dates_only = len({cell.partition(" ")[2] for cell in time.cells if ":" in cell}) <= 1
-        if not dates_only or (time.kind == Kind.EPOCH and len(time.cells[0]) > len("20260301")):
-            return None
-        return self._first(sorted(clocks, key=lambda c: c.index < time.index))
-
-    def _sensor(self, time: Column, times_repeat: bool, values: int) -> Column | None:
+    def _sensor(self, times: Times, values: int) -> Column | None:
         """`values` is how many columns the user chose, which are no longer free."""
+        time, instants = times.date, set(zip(*(c.cells for c in times.columns), strict=True))
+        times_repeat = len(instants) < 0.75 * len(time.cells)
         free = [c for c in self._free.values() if any(c.cells)]
         if exact := [c for c in self._free.values() if roles.is_called(c, self._input.sensor)]:
             return self._first(exact)
@@ -246,8 +239,8 @@ class _Finder:
         is_meter = column.heading.text in self._quantities.flows and column.kind in NUMERIC
         return is_meter or roles.may_hold_values(column, self._input)
 
-    def _values(self, long: bool) -> tuple[list[Column], Column | None]:
-        found = list(filter(self._may_hold_values, self._free.values()))
+    def _values(self, among: list[Column], long: bool) -> tuple[list[Column], Column | None]:
+        found = list(filter(self._may_hold_values, among))
         if not found:
             raise InputError(
                 f"none of {listed(self._all)} holds flows or totals: choose one with --column"
@@ -257,7 +250,7 @@ class _Finder:
         meters = [c for c in found if not (c.heading.text and c.heading.is_generic)]
         sums = [c for c in found if c.heading.words and c.heading.words <= headings.SUMMARY]
         if meters and not long and not flows and not totals:
-            found += [c for c in self._free.values() if roles.may_be_a_place(c) and c not in found]
+            found += [c for c in among if roles.may_be_a_place(c) and c not in found]
         if len(found) == 1 or (not long and len(meters) == len(found)):
             return self._take(found), None
         if not long and len(meters) > 1 and len(meters) + len(sums) == len(found):

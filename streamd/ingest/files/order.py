@@ -20,7 +20,7 @@ def arrange(intake: Intake) -> list[range]:
         tally = Tally(intake.spool, [part.span], len(intake.names))
         if part.has_folds:
             settle_autumn(intake.spool, part.span, tally.newest_first())
-        must_sort |= _note_order(part, tally)
+        must_sort |= _note_order(part, tally, intake.settings.limits.jump * 1000)
         meters = np.flatnonzero(tally.meters["readings"])
         reaches.append((part, meters, tally.meters["first"][meters], tally.meters["last"][meters]))
     reaches.sort(key=lambda reach: int(reach[2].min()) if len(reach[1]) else 0)
@@ -33,17 +33,19 @@ def arrange(intake: Intake) -> list[range]:
     return intake.spool.sort(spans, _ranks(intake)) if must_sort else spans
 
 
-def _note_order(part: Part, tally: Tally) -> bool:
+def _note_order(part: Part, tally: Tally, jump_ms: int) -> bool:
     """Say what is odd about a file's order, and whether it must be sorted."""
     disordered = tally.disordered()
-    if not disordered.any():
+    if not disordered.any() and not tally.jumbled(jump_ms):
         if back := tally.meters["back"].sum():
             part.notes.append(f"time steps back {back:,}×, kept as late readings")
         return False
-    if tally.newest_first()[disordered].all():
+    if disordered.any() and tally.newest_first()[disordered].all():
         part.notes.append("newest first, so sorted")
     else:
-        guess = ", guessing at the repeated autumn hour" if part.has_folds else ""
+        guess = (
+            ", guessing at the repeated autumn hour" if part.has_folds and disordered.any() else ""
+        )
         part.notes.append(f"out of order, so sorted{guess}")
     return True
 

@@ -13,24 +13,24 @@ import numpy as np
 from streamd import units
 from streamd.config import Settings
 from streamd.errors import InputError
-from streamd.ingest.batch import Batch
-from streamd.ingest.files.findings import Findings
+from streamd.ingest.batch import FLOW, Batch
+from streamd.ingest.files.findings import AS_READ, Findings
 from streamd.ingest.files.intake import Intake, Part, first_cause
 from streamd.ingest.files.json_lines import is_json, read_json
-from streamd.ingest.files.layout import listed
 from streamd.ingest.files.order import arrange
-from streamd.ingest.files.sample import NoTable, Sample, take_sample
-from streamd.ingest.files.spool import REJECTED, UNITS, Spool, pick
+from streamd.ingest.files.sample import NoTable, Sample, listed, take_sample
+from streamd.ingest.files.spool import COUNTS, IS_VOLUME, REJECTED, UNITS, Spool, pick
 from streamd.ingest.files.table import Table
 from streamd.ingest.files.tally import Tally
 from streamd.ingest.files.text import Text, texts_of
+from streamd.ingest.values import is_volume
 from streamd.jit import Array
 
 
 def _size(unit: str | None) -> float:
-    if unit is None or unit in units.HEADS_M:
+    if unit is None or unit == COUNTS or unit in units.HEADS_M:
         return np.nan
-    return units.VOLUMES_M3.get(unit) or units.m3_per_second(unit)
+    return units.m3(unit) if is_volume(unit) else units.m3_per_second(unit)
 
 
 _UNIT_SIZES = np.array(list(map(_size, UNITS)))
@@ -61,12 +61,15 @@ class Files:
         self.settings = findings.settings
         """With each meter's step and unit, where the files show them and the user gave none."""
         self.notes = _notes(intake.parts) + findings.notes()
+        self.notes += [
+            f"warning: {text}" for text in dict.fromkeys(intake.warnings + findings.warnings())
+        ]
         """Lines for the user on how the files were understood."""
         self.progress = 0.0
         """The share of the readings that `batches` has given."""
         meters = map(self.settings.for_meter, self._names)
-        own = [(UNITS.index(meter.unit), UNITS.index(meter.volume_unit)) for meter in meters]
-        self._own_sizes = _UNIT_SIZES[own]
+        self._own_sizes = np.array([(_size(m.unit), _size(m.volume_unit)) for m in meters])
+        self._kinds = findings.kinds
 
     def batches(self) -> Iterator[Batch]:
         """All the readings and rejections, from the start each time."""
@@ -80,10 +83,15 @@ class Files:
     def _batch(self, entries: Array) -> Batch:
         wanted = self._has_values[entries["meter"]]
         readings = entries if wanted.all() else pick(entries, wanted)
-        meter, value, is_total = (readings[f].copy() for f in ("meter", "value", "is_total"))
-        if readings["unit"].any():
-            own = self._own_sizes[meter, is_total.view(np.uint8)]
-            value *= np.nan_to_num(_UNIT_SIZES[readings["unit"]] / own, nan=1)
+        meter, value = readings["meter"].copy(), readings["value"].copy()
+        as_read = readings["is_total"].view(np.int8) + readings["per_interval"]
+        kinds = np.where((settled := self._kinds[meter]) == AS_READ, as_read, settled)
+        if (unit := readings["unit"]).any():
+            in_volumes = kinds != FLOW
+            factors = _UNIT_SIZES[unit] / self._own_sizes[meter, in_volumes.view(np.uint8)]
+            np.multiply(
+                value, factors, value, where=(IS_VOLUME[unit] == in_volumes) & ~np.isnan(factors)
+            )
         present = np.bincount(meter, minlength=1) > 0
 
         def source(index: int) -> tuple[str, str]:
@@ -91,12 +99,12 @@ class Files:
             text = self._texts[reading["text"]]
             return f"{text.name}:{reading['line']}", text.line_at(reading["offset"])
 
-        batch = Batch(
+        batch = Batch.of_kinds(
             names=[self._names[i] for i in np.flatnonzero(present).tolist()],
             meter=(np.cumsum(present, dtype=np.int32) - 1)[meter],
             ts=readings["ts"].copy(),
             value=value,
-            is_total=is_total,
+            kinds=kinds,
             source=source,
         )
         if len(at := np.flatnonzero(entries["meter"] == REJECTED)):

@@ -1,5 +1,7 @@
 """What one column could be, to judge by its heading and its first cells."""
 
+import re
+
 from streamd import units
 from streamd.config.input import Head, InputSettings
 from streamd.ingest import headings
@@ -11,6 +13,12 @@ from streamd.ingest.timestamps import suffix
 from streamd.ingest.values import BAD_FLAGS, GOOD_FLAGS, head_unit, known_unit, measure
 
 NUMERIC = (Kind.NUMBER, Kind.EPOCH)
+_LIKE_QUALITY = re.compile("quality|integrity|qualifier|statuscode")
+_OF_ALL_VALUES = headings.UNIT | headings.USAGE | {"of", "measure", "measurement", "value"}
+_YES = ("1", "1.0", "true", "yes", "y", "v", "valid", "ok")
+"""What vouches for a reading in a column headed `valid`."""
+_OPC_GOOD = tuple(map(str, range(192, 220)))
+"""OPC DA's codes for good, with any limit or override."""
 
 
 def is_called(column: Column, *names: str) -> bool:
@@ -27,11 +35,30 @@ def is_quality(column: Column, settings: InputSettings, after_values: bool) -> b
         only_flags = words <= headings.QUALITY | headings.LABEL | headings.FLOW | {"data"}
         as_suffix = column.heading.name.lower().endswith(tuple(headings.QUALITY))
         return not column.heading.unit and (column.kind != Kind.NUMBER or only_flags or as_suffix)
-    if column.kind != Kind.TEXT or not after_values or words:
-        return False
-    known = GOOD_FLAGS | BAD_FLAGS | {word.lower() for word in settings.good_quality}
+    if may_be_quality(column):
+        good = good_flags(column, settings)
+        return any(cell.lower() in map(str.lower, good) for cell in column.cells) or _has_flags(
+            column, good
+        )
+    return after_values and not words and _has_flags(column, settings.good_quality)
+
+
+def may_be_quality(column: Column) -> bool:
+    """Whether its heading is like `dataintegrity` or `OPCQuality`. Its cells must bear that out."""
+    return any(map(_LIKE_QUALITY.search, column.heading.words)) and not column.heading.unit
+
+
+def good_flags(column: Column, settings: InputSettings) -> tuple[str, ...]:
+    """Those that mean good, where all others mean bad. Empty goes by the usual words."""
+    is_opc = "192" in column.cells and all(map(str.isdigit, filter(None, column.cells)))
+    own = _YES if column.heading.words == {"valid"} else _OPC_GOOD if is_opc else ()
+    return settings.good_quality or own
+
+
+def _has_flags(column: Column, good: tuple[str, ...]) -> bool:
+    known = GOOD_FLAGS | BAD_FLAGS | set(map(str.lower, good))
     flags = [cell.lower() in known for cell in column.cells if cell]
-    return 2 * sum(flags) > len(flags)
+    return column.kind == Kind.TEXT and 2 * sum(flags) > len(flags)
 
 
 def is_unit(column: Column, settings: InputSettings) -> bool:
@@ -39,7 +66,8 @@ def is_unit(column: Column, settings: InputSettings) -> bool:
     flows = [bool(known_unit(cell)) and len(cell) > 1 for cell in column.cells]
     if words & headings.UNIT or is_called(column, settings.unit):
         # `Unit 7` is a meter, and a column of flat numbers may be headed `unit`.
-        return any(flows) or (column.kind != Kind.NUMBER and words <= headings.UNIT)
+        litres = set(column.cells) <= {"L", "l"} and words <= _OF_ALL_VALUES
+        return any(flows) or litres or (column.kind != Kind.NUMBER and words <= headings.UNIT)
     heads = (cell in (units.HEADS_M if any(flows) else units.PRESSURES) for cell in column.cells)
     return words.isdisjoint(headings.SENSOR) and all(map(max, flows, heads))
 
@@ -100,18 +128,25 @@ def _names_quantity(cell: str) -> bool:
     return heading(cell).words <= headings.FOREIGN or heading(cell).is_generic
 
 
-def is_offset(column: Column) -> bool:
-    """Whether it gives each row's offset from UTC."""
+def is_zone(column: Column) -> bool:
+    """Whether it gives each row's time zone, or its offset from UTC."""
     try:
-        offsets = (suffix(cell).offset_ms for cell in column.cells)
-        return bool(column.heading.words & headings.ZONE) and None not in offsets
+        stated = [suffix(cell) for cell in set(column.cells) - {""}]
     except Refusal:
         return False
+    by_heading = column.heading.says_zone
+    return bool(stated) and all(s.zone or (by_heading and s.offset_ms is not None) for s in stated)
 
 
 def is_about_time(column: Column) -> bool:
-    words = column.heading.words
+    words = column.heading.words - ({"zone"} if column.heading.says_zone else set())
+    words -= headings.START | headings.END if words & headings.TIME else set()
     return bool(words) and words <= headings.TIME | headings.CALENDAR | headings.ZONE
+
+
+def has_tags(column: Column, of: Column) -> bool:
+    """Whether the two are the `tags` and the `name` of InfluxDB 1.x."""
+    return is_called(of, "name") and is_called(column, "tags") and "=" in "".join(column.cells)
 
 
 def sensor_rank(column: Column) -> int | None:
@@ -142,7 +177,7 @@ def may_hold_values(column: Column, settings: InputSettings) -> bool:
     title = column.heading
     if is_called(column, settings.flow, settings.total):
         return True
-    is_label = bool(title.words) and title.words <= headings.LABEL
+    is_label = bool(title.words) and title.words <= headings.LABEL | headings.MONEY
     if title.is_foreign or is_label or is_about_time(column) or numbers_rows(column):
         return False
     if column.kind == Kind.TEXT:
@@ -161,5 +196,8 @@ def quality_of(value: Column, flags: list[Column]) -> Column | None:
     """The flags named after a column of values, or beside it, or those for the whole row."""
     named = [c for c in flags if c.heading.words - headings.QUALITY == value.heading.words]
     beside = [c for c in flags if c.index == value.index + 1]
-    general = [c for c in flags if c.heading.words <= headings.QUALITY | {"code", "data"}]
+    plain = headings.QUALITY | {"code", "data", "opc"}
+    general = [c for c in flags if c.heading.words <= plain] or [
+        c for c in flags if all(map(_LIKE_QUALITY.search, c.heading.words - plain))
+    ]
     return next(iter(named + beside + (general if len(general) == 1 else [])), None)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property, lru_cache
@@ -24,6 +24,8 @@ SAMPLE_ROWS = 300
 _SAMPLE_CELLS = 10_000
 _LEAST_ROWS = 40
 """A very wide table is sampled by fewer rows, but by enough to get past its title."""
+_LISTED = 12
+"""Items that a message names before it only counts them."""
 _DIGITS = re.compile(r"\+?\d{8}T?\d*([.,]\d+)?Z?|\d[.,]\d+e\+?\d\d?", re.IGNORECASE)
 _SHORT_NUMBER = re.compile(r"-?[0-9]{1,7}(\.[0-9]{1,30})?")
 
@@ -72,6 +74,16 @@ class Sample:
     offset: int
     line: int
     """Where the rows of readings start."""
+
+    @property
+    def title(self) -> str:
+        return " ".join(cell for row in self.titles for cell in row)
+
+
+def listed(items: Iterable[object]) -> str:
+    names = list(map(str, items))
+    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    return ", ".join(names[:_LISTED]) + more
 
 
 @lru_cache(maxsize=4096)
@@ -232,8 +244,9 @@ def _header(rows: list[Row], above: int, time: int, first: int) -> tuple[list[st
 def _stacked(upper: Row, lower: Row, time: int) -> list[str]:
     """Two rows as one. A merged cell above has its text in the first of its columns only."""
     joined, over = [], ""
+    under_own = time + 1 if lower.count(_cell(lower, time)) < 2 or not _cell(lower, time) else None
     for i in range(max(len(upper), len(lower))):
-        over = _cell(upper, i) or (over if i != time + 1 and _cell(lower, i) else "")
+        over = _cell(upper, i) or (over if i != under_own and _cell(lower, i) else "")
         joined.append(f"{over} {_cell(lower, i)}".strip())
     return joined
 

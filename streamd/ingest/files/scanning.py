@@ -153,7 +153,7 @@ def read_clocks(data: Array, starts: Array, ends: Array, clocks: Array) -> None:
         first = colon
         while first > start and _is_digit(byte_at(data, first - 1)):
             first -= 1
-        minutes = _sexagesimal(data, colon, end)
+        minutes = _sexagesimal(data, colon, end, _COLON)
         if minutes < 0 or not 1 <= colon - first <= 2:
             continue
         hours = (
@@ -162,7 +162,7 @@ def read_clocks(data: Array, starts: Array, ends: Array, clocks: Array) -> None:
             + (10 * (byte_at(data, first) - _ZERO) if colon - first == 2 else 0)
         )
         ms, at = (hours * 60 + minutes) * 60_000, colon + 3
-        seconds = _sexagesimal(data, at, end)
+        seconds = _sexagesimal(data, at, end, _POINT)
         if seconds >= 0:
             ms, at = ms + seconds * 1000, at + 3
             marked = at + 1 < end and (byte_at(data, at) == _POINT or byte_at(data, at) == _COMMA)
@@ -177,9 +177,9 @@ def read_clocks(data: Array, starts: Array, ends: Array, clocks: Array) -> None:
 
 
 @part
-def _sexagesimal(data: Array, at: int, end: int) -> int:
-    """The value of `:00` to `:59` at this place, or -1."""
-    if at + 3 > end or byte_at(data, at) != _COLON:
+def _sexagesimal(data: Array, at: int, end: int, mark: int) -> int:
+    """The value of `:00` to `:59` at this place, or -1. `mark` may stand for the colon."""
+    if at + 3 > end or (byte_at(data, at) != _COLON and byte_at(data, at) != mark):
         return -1
     tens, ones = byte_at(data, at + 1) - _ZERO, byte_at(data, at + 2) - _ZERO
     return tens * 10 + ones if 0 <= tens <= 5 and 0 <= ones <= 9 else -1

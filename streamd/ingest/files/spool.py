@@ -7,12 +7,13 @@ import msgspec
 import numpy as np
 
 from streamd import units
+from streamd.ingest.values import SCALED_VOLUMES, is_volume
 from streamd.jit import Array
 from streamd.messages import Rejected
 
 READING = np.dtype([
     ("ts", "i8"), ("value", "f8"), ("offset", "i8"), ("line", "u4"), ("text", "i4"),
-    ("meter", "i4"), ("fold_min", "i2"), ("unit", "u1"), ("is_total", "?"),
+    ("meter", "i4"), ("fold_min", "u1"), ("unit", "u1"), ("is_total", "?"), ("per_interval", "?"),
 ])  # fmt: skip
 """`text`, `line` and `offset` say where it was written. `unit` is an index into UNITS.
 
@@ -20,12 +21,17 @@ A pressure or level is in metres already, and its `unit` only says what it was w
 """
 REJECTED = -1
 """The `meter` of an entry that stands for a rejection; its `offset` is where that is kept."""
+COUNTS = "counts"
+"""The unit of pulses and the like, which only the meter's `total_unit` gives a size."""
 UNITS = (
     None,
+    COUNTS,
     *units.VOLUMES_M3,
+    *SCALED_VOLUMES,
     *(f"{volume}/{period}" for volume in units.VOLUMES_M3 for period in units.PERIODS_S),
     *units.HEADS_M,
 )
+IS_VOLUME = np.array([unit == COUNTS or is_volume(unit) for unit in UNITS])
 
 BLOCK = 1 << 16
 """Readings in a batch: enough to hide Python's cost, and few enough to stay in the cache."""

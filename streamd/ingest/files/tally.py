@@ -5,22 +5,32 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamd.config.meter import STEPS_S
+from streamd.ingest import behaviour
+from streamd.ingest.batch import KINDS
 from streamd.ingest.files.spool import Spool
 from streamd.ingest.timestamps import PLAUSIBLE_MS
 from streamd.jit import Array, kernel
 
 TALLY = np.dtype([
-    ("readings", "i8"), ("first", "i8"), ("last", "i8"), ("earliest", "i8"),
-    ("forward", "i8"), ("back", "i8"), ("back_to_earliest", "i8"),
-    ("values", "i8"), ("value", "f8"), ("value_ts", "i8"), ("totals", "i8"),
-    ("rises", "i8"), ("falls", "i8"), ("clashes", "i8"), ("sign", "i8"),
+    ("readings", "i8"), ("first", "i8"), ("last", "i8"), ("before_last", "i8"), ("earliest", "i8"),
+    ("forward", "i8"), ("back", "i8"), ("back_to_earliest", "i8"), ("farthest_back", "i8"),
+    ("leads", "i8"), ("begun_again", "i8"),
+    ("values", "i8"), ("value_ts", "i8"), ("kind", "i8"), ("kind_ts", "i8"),
+    ("of_kind", "i8", len(KINDS)),
+    ("moves", behaviour.MOVES), ("clashes", "i8"), ("sign", "i8"),
     ("flow_unit", "i8"), ("total_unit", "i8"),
-])  # fmt: skip
-"""`forward` and `back` count moves in time; a clash is another value for the same time.
+], align=True)  # fmt: skip
+"""`forward` and `back` count moves in time. A lead is one reading ahead of those that follow it.
+`begun_again` is the number of readings before time last went back to near its start.
 
-`sign` is the values above zero, less those below.
+`moves` and `clashes` are of the values of the best `kind`: a clash is another value for the same
+time. `sign` is the values above zero, less those below.
 """
 
+_HABIT = 3
+"""So many steps back are a logger's way of sending, and no late upload."""
+_SLIP_MS = 29 * 60_000
+"""Nor is one step as short as this. The repeated autumn hour, read without its zone, is longer."""
 _JITTER = 1.1
 """A spacing this much over a step still counts as that step."""
 STEP_BOUNDS_MS = np.array(STEPS_S) * 1000 * _JITTER
@@ -44,6 +54,12 @@ class Tally:
         newest_day_first = self.meters["back_to_earliest"] >= 2
         return self.newest_first() | shuffled | newest_day_first
 
+    def jumbled(self, jump_ms: int) -> bool:
+        """Whether readings run ahead of earlier ones, and none so far that it may be a stray."""
+        meters, farthest = self.meters, self.meters["farthest_back"].max(initial=0)
+        runs_ahead = (meters["leads"] > 0) | (meters["back"] >= _HABIT)
+        return bool(0 < farthest <= (jump_ms if runs_ahead.any() else _SLIP_MS))
+
     def steps(self) -> list[int | None]:
         """The shortest step that holds each meter's median spacing; 0 if none is that long."""
         counts = self._spacings.cumsum(axis=1)
@@ -66,6 +82,11 @@ def _count(readings: Array, meters: Array, spacings: Array, bounds_ms: Array) ->
             meter.forward += ts > meter.last
             meter.back += ts < meter.last
             meter.back_to_earliest += ts < meter.earliest
+            meter.farthest_back = max(meter.farthest_back, meter.last - ts)
+            meter.leads += meter.before_last < ts < meter.last
+            if 10 * (meter.last - ts) > 9 * (meter.last - meter.first) > 0:
+                meter.begun_again = meter.readings
+            meter.before_last = meter.last if meter.readings else 0
             meter.readings += 1
             meter.last, meter.earliest = ts, min(ts, meter.earliest)
         if reading.value != reading.value:
@@ -75,14 +96,20 @@ def _count(readings: Array, meters: Array, spacings: Array, bounds_ms: Array) ->
             while step < len(bounds_ms) and spacing > bounds_ms[step]:
                 step += 1
             spacings[reading.meter, step] += spacing > 0
-            meter.clashes += ordinary and spacing == 0 and reading.value != meter.value
-            meter.rises += reading.value > meter.value
-            meter.falls += reading.value < meter.value
+        kind = int(reading.is_total) + int(reading.per_interval)
+        if kind < meter.kind or not meter.values:
+            meter.kind = kind
+            behaviour.clear(meter.moves)
+        if kind == meter.kind:
+            is_new = not meter.moves.begun or ts != meter.kind_ts
+            meter.clashes += ordinary and not is_new and reading.value != meter.moves.last
+            meter.kind_ts = ts
+            behaviour.count(meter.moves, reading.value)
         meter.values += 1
+        meter.of_kind[kind] += 1
         meter.sign += int(reading.value > 0) - int(reading.value < 0)
-        meter.value, meter.value_ts = reading.value, ts
+        meter.value_ts = ts
         if reading.is_total:
-            meter.totals += 1
             meter.total_unit = max(meter.total_unit, reading.unit)
         else:
             meter.flow_unit = max(meter.flow_unit, reading.unit)

@@ -7,12 +7,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from streamd.config.input import DateOrder
+from streamd.config.input import DateOrder, InputSettings
 from streamd.ingest.dates import day_number, readings_of
 from streamd.ingest.files.cells import Cells, Chunk, Refusals
 from streamd.ingest.files.date_order import ORDER_NAMES, find_date_order
-from streamd.ingest.files.layout import Layout
-from streamd.ingest.files.sample import Kind
+from streamd.ingest.files.sample import Column, Kind
+from streamd.ingest.files.time_columns import Times
 from streamd.ingest.refusal import Refusal, shown
 from streamd.ingest.timestamps import (
     DAY_MS,
@@ -24,44 +24,55 @@ from streamd.ingest.timestamps import (
     split_clock,
     suffix,
     timestamp,
+    zone_in,
 )
 from streamd.ingest.values import LONGEST, number
 from streamd.jit import Array
 
+UTC, METERS_CLOCK = -2, -1
 _SERIAL_1970 = 25569
 """A spreadsheet's number for 1 January 1970."""
 _SERIALS = range(29221, 109575)
 """1980 to 2200."""
 _NONE = np.iinfo(np.int64).min
-_SUFFIX = np.dtype([("half_day_ms", "i8"), ("offset_ms", "i8")])
+_SUFFIX = np.dtype([("half_day_ms", "i8"), ("offset_ms", "i8"), ("zone", "i2")])
 _HEADING_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z/]|-[a-z])")
 
 
 class TimeCells:
     def __init__(
-        self, layout: Layout, order: DateOrder | None, all_chunks: Callable[[], Iterator[Chunk]]
+        self,
+        times: Times,
+        zone: Column | None,
+        settings: InputSettings,
+        all_chunks: Callable[[], Iterator[Chunk]],
+        zones: list[str],
+        title_zone: str,
     ) -> None:
-        self._date, self._clock = layout.time.index, layout.clock.index if layout.clock else None
-        self._offset, self._all_chunks = layout.offset, all_chunks
-        title = " ".join(c.heading.text.lower() for c in (layout.time, layout.clock) if c)
-        self._order, self._title = order, title
+        """It adds those that the table names to `zones`. `title_zone` may name one for all rows."""
+        self._date, self._clock = times.date.index, times.clock.index if times.clock else None
+        self._zone_column, self._all_chunks, self._zones = zone, all_chunks, zones
+        self._title = " ".join(column.heading.text.lower() for column in times.columns)
+        self._order, self._local_epochs = settings.date_order, settings.local_epochs
         self._order_used = False
-        zone = _HEADING_ZONE.search(title)
-        self._zone = zone[0].upper() if zone else None
-        self._serial = layout.time.kind == Kind.NUMBER and _is_serial(layout.time.cells[0])
+        offset = _HEADING_ZONE.search(self._title)
+        self._heading_zone = zone_in(self._title) or (offset[0].upper() if offset else None)
+        self._title_zone = zone_in(title_zone)
+        self._serial = times.date.kind == Kind.NUMBER and _is_serial(times.date.cells[0])
 
     @property
     def notes(self) -> list[str]:
         notes = [ORDER_NAMES[self._order]] if self._order and self._order_used else []
         notes += ["spreadsheet day numbers"] if self._serial else []
-        notes += [f"offset in {self._offset}"] if self._offset else []
-        return notes + ([f"{self._zone} by the header"] if self._zone else [])
+        notes += [f"offset in {self._zone_column}"] if self._zone_column else []
+        return notes + ([f"{self._heading_zone} by the header"] if self._heading_zone else [])
 
     def read(self, chunk: Chunk) -> tuple[Array, Array, Refusals]:
-        """Each row's epoch ms, and whether that is still on the meter's wall clock."""
+        """Each row's ms, and the clock that they count on: UTC, METERS_CLOCK, or one of `zones`."""
         dates = chunk.cells(self._date)
         clocks = None if self._clock is None else chunk.cells(self._clock)
-        ms, local = np.zeros(len(chunk), np.int64), np.zeros(len(chunk), bool)
+        ms = np.zeros(len(chunk), np.int64)
+        zone = np.full(len(chunk), METERS_CLOCK if self._local_epochs else UTC, np.int16)
         left = np.arange(len(chunk))
         if clocks is None:
             numbers, plain = dates.numbers(".")
@@ -69,42 +80,53 @@ class TimeCells:
             done = plain & (epochs >= PLAUSIBLE_MS) & (epochs < LAST_MS)
             ms[done], left = epochs[done], left[~done]
         if len(left) and not self._serial:
-            ms[left], local[left], done = self._by_parts(dates[left], clocks)
+            ms[left], zone[left], done = self._by_parts(dates[left], clocks)
             left = left[~done]
         refusals = {}
         times = [""] * len(left) if clocks is None else clocks[left].texts()
         for row, date, time in zip(left.tolist(), dates[left].texts(), times, strict=True):
             try:
-                ms[row], local[row] = self._one(date, time)
+                ms[row], local = self._one(date, time)
+                zone[row] = self._number(zone_in(f"{date} {time}")) if local else UTC
             except Refusal as refusal:
                 refusals[row] = refusal.with_traceback(None)
-        if self._offset:
-            suffixes, unknown = chunk.cells(self._offset.index).map(_suffix, _SUFFIX)
-            stated = local & (suffixes["offset_ms"] != _NONE)
-            ms[stated] -= suffixes["offset_ms"][stated]
-            local, refusals = local & ~stated, unknown | refusals
-        if self._zone:
-            with suppress(Refusal):
-                ms[local] -= suffix(self._zone).offset_ms or 0
-                local[:] = False
-        return ms, local, refusals
+        if self._zone_column:
+            stated, unknown = chunk.cells(self._zone_column.index).map(self._suffix, _SUFFIX)
+            if self._heading_zone:  # beside `Time (UTC)`, a zone's name is that of the site
+                stated["zone"][stated["zone"] != UTC] = METERS_CLOCK
+            refusals = {r: why for r, why in unknown.items() if zone[r] == METERS_CLOCK} | refusals
+            _apply(stated, ms, zone)
+        with suppress(Refusal):
+            if for_all := self._heading_zone or self._title_zone:
+                _apply(np.array([self._suffix(for_all)], _SUFFIX), ms, zone)
+        return ms, zone, refusals
+
+    def _suffix(self, text: str) -> tuple[int, int, int]:
+        half_day_ms, offset_ms, named = suffix(text[: LONGEST + 1])
+        zone = self._number(named) if offset_ms is None else UTC
+        return _NONE if half_day_ms is None else half_day_ms, offset_ms or 0, zone
+
+    def _number(self, zone: str | None) -> int:
+        if zone and zone not in self._zones:
+            self._zones.append(zone)
+        return self._zones.index(zone) if zone else METERS_CLOCK
 
     def _by_parts(self, dates: Cells, clocks: Cells | None) -> tuple[Array, Array, Array]:
         """Dates and offsets recur from row to row, so each is read once."""
         before, clock_ms, after = (dates if clocks is None else clocks).clocks()
         days, bad_days = (before if clocks is None else dates).map(self._day, np.int64)
-        suffixes, bad_suffixes = after.map(_suffix, _SUFFIX)
-        half_day_ms, offset_ms = suffixes["half_day_ms"], suffixes["offset_ms"]
-        twelve_hour, local = half_day_ms != _NONE, offset_ms == _NONE
+        suffixes, bad_suffixes = after.map(self._suffix, _SUFFIX)
+        half_day_ms = suffixes["half_day_ms"]
+        twelve_hour = half_day_ms != _NONE
         done = (clock_ms >= 0) & ~(twelve_hour & (clock_ms >= 13 * HOUR_MS))
         if twelve_hour.any():
             clock_ms = np.where(twelve_hour, clock_ms % (12 * HOUR_MS) + half_day_ms, clock_ms)
-        ms = days * DAY_MS + clock_ms - np.where(local, 0, offset_ms)
+        ms = days * DAY_MS + clock_ms - suffixes["offset_ms"]
         done &= (ms >= 0) & (ms < LAST_MS)
         done[[*bad_days, *bad_suffixes]] = False
         if clocks is not None:
             done &= before.starts == before.ends
-        return ms, local, done
+        return ms, suffixes["zone"], done
 
     def _day(self, text: str) -> int:
         date = _date_part(text)
@@ -120,7 +142,9 @@ class TimeCells:
             raise Refusal("bad_timestamp", f"there is no time of day beside {shown(date)}")
         with suppress(Refusal):
             self._day(date)  # settles the order, if this date is the first to need it
-        return timestamp(f"{_date_part(date)} {time}" if time else date, self._order)
+        return timestamp(
+            f"{_date_part(date)} {time}" if time else date, self._order, self._local_epochs
+        )
 
     def _find_order(self) -> DateOrder:
         dates: Counter[str] = Counter()
@@ -144,8 +168,11 @@ def _date_part(text: str) -> str:
         return text[: LONGEST + 1]
 
 
-def _suffix(text: str) -> tuple[int, ...]:
-    return tuple(_NONE if part is None else part for part in suffix(text[: LONGEST + 1]))
+def _apply(stated: Array, ms: Array, zone: Array) -> None:
+    """Give the times that have no zone of their own the one that is stated elsewhere."""
+    local = zone == METERS_CLOCK
+    np.subtract(ms, stated["offset_ms"], out=ms, where=local)
+    np.copyto(zone, stated["zone"], where=local)
 
 
 def _is_serial(text: str) -> bool:

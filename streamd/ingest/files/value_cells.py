@@ -6,40 +6,37 @@ from functools import partial
 import numpy as np
 
 from streamd import units
-from streamd.config.input import DecimalMark, InputSettings
+from streamd.config.input import DecimalMark
 from streamd.errors import InputError
-from streamd.ingest import headings
+from streamd.ingest import headings, kinds
+from streamd.ingest.files import roles
 from streamd.ingest.files.cells import Cells, Chunk, Refusals
 from streamd.ingest.files.channel_cells import FIELDS, IS_HEAD
 from streamd.ingest.files.decimal_mark import SIGNS, find_decimal_mark
+from streamd.ingest.files.intake import Intake
 from streamd.ingest.files.layout import Layout
-from streamd.ingest.files.sample import Column
-from streamd.ingest.files.spool import UNITS
+from streamd.ingest.files.spool import COUNTS, IS_VOLUME, UNITS
 from streamd.ingest.refusal import Refusal, shown
 from streamd.ingest.tags import tag
-from streamd.ingest.values import LARGEST, any_unit, decimal_mark, is_good, is_volume, measure
+from streamd.ingest.values import LARGEST, any_unit, decimal_mark, is_good, measure
 from streamd.jit import Array
 
 _MEASURE = np.dtype([("value", "f8"), ("unit", "u1")])
 _QUANTITY = np.dtype([("field", "u1"), ("unit", "u1"), ("is_total", "?")])
-_IS_VOLUME = np.array([unit is not None and is_volume(unit) for unit in UNITS])
 _PRESSURE_UNITS = [UNITS.index(unit) for unit in units.PRESSURES]
 _OTHER_QUANTITY = 255
-_YES = ("1", "1.0", "true", "yes", "y", "v", "valid", "ok")
-"""What vouches for a reading in a column headed `valid`."""
 
 
 class ValueCells:
     def __init__(
         self,
         layout: Layout,
-        settings: InputSettings,
+        intake: Intake,
         delimiter: str,
         all_chunks: Callable[[], Iterator[Chunk]],
-        needs_heads: bool,
     ) -> None:
-        """Unless it `needs_heads`, their decimal mark is no reason to refuse the table."""
-        self._layout, self._good = layout, settings.good_quality
+        self._layout, self._intake, settings = layout, intake, intake.settings.input
+        self._good = [flags and roles.good_flags(flags, settings) for flags in layout.qualities]
         indices = [column.index for column in layout.columns]
 
         def flows_mark() -> DecimalMark:
@@ -49,7 +46,7 @@ class ValueCells:
             try:
                 return find_decimal_mark((c.cells(*indices) for c in all_chunks()), delimiter)
             except InputError:
-                if needs_heads:
+                if intake.quantities.zones_use_heads or not layout.values:
                     raise
                 return None
 
@@ -89,11 +86,12 @@ class ValueCells:
             refusals |= self._row_units(chunk.cells(layout.unit.index), grid, stated, keep)
         if stated.any():
             some = keep & (stated > 0)
-            grid["unit"][some], grid["is_total"][some] = stated[some], _IS_VOLUME[stated[some]]
+            grid["unit"][some], grid["is_total"][some] = stated[some], IS_VOLUME[stated[some]]
             fields[some & (fields == FIELDS.index("value")) & ~IS_HEAD[stated]] = 0
         for position, flags in enumerate(layout.qualities):
             if flags:
-                good, unknown = self._quality(chunk, flags)
+                vouches = partial(is_good, good=self._good[position] or ())
+                good, unknown = chunk.cells(flags.index).map(vouches, bool)
                 grid["value"][~good, position] = np.nan
                 for row in np.flatnonzero(~good).tolist():  # whatever stands there, it is missing
                     refusals.pop(row * width + position, None)
@@ -103,6 +101,15 @@ class ValueCells:
     def _row_units(self, cells: Cells, grid: Array, stated: Array, keep: Array) -> Refusals:
         """A row's one unit is its flow's, unless it is of the kind that a head beside it has."""
         unit, unknown = cells.map(_unit, "u1")
+        if unknown and self._layout.values:
+            counted = np.flatnonzero(cells.map(headings.is_unsized, bool)[0])
+            meters = grid["meter"][counted, 0]
+            sized = [
+                m for m in np.unique(meters).tolist() if self._intake.settings_of(m).total_unit
+            ]
+            for row in counted[np.isin(meters, sized)].tolist():
+                if unknown.pop(row, None):
+                    unit[row] = UNITS.index(COUNTS)
         flows, width = len(self._layout.values), grid.shape[1]
         filled, is_other = ~np.isnan(grid["value"]), unit == _OTHER_QUANTITY
         unit[is_other] = 0
@@ -132,10 +139,6 @@ class ValueCells:
         instead = (cells.starts == cells.ends) & (totals.starts < totals.ends)
         cells.starts[instead], cells.ends[instead] = totals.starts[instead], totals.ends[instead]
         return cells, instead
-
-    def _quality(self, chunk: Chunk, flags: Column) -> tuple[Array, Refusals]:
-        good = self._good or (_YES if flags.heading.words == {"valid"} else ())
-        return chunk.cells(flags.index).map(partial(is_good, good=good), bool)
 
 
 class _Numbers:
@@ -179,8 +182,10 @@ def _unit(cell: str) -> int:
     if cell and not any_unit(cell):
         if headings.is_foreign_unit(cell):
             return _OTHER_QUANTITY
-        kinds = "flow, volume, pressure or level"
-        raise Refusal("bad_unit", f"{shown(cell)} is not a known unit of {kinds}")
+        if headings.is_unsized(cell):
+            raise kinds.no_size(cell)
+        quantities = "flow, volume, pressure or level"
+        raise Refusal("bad_unit", f"{shown(cell)} is not a known unit of {quantities}")
     return UNITS.index(any_unit(cell))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from streamd.config.input import InputSettings
 from streamd.config.limits import Limits
+from streamd.ingest.formats.connect import is_envelope
 from streamd.ingest.formats.point import ABSENT, Point, find, no_value, point_of
 from streamd.ingest.refusal import Refusal, shown
 
@@ -52,11 +53,6 @@ def is_too_deep(message: bytes, nesting: int) -> bool:
     bare = text[~np.logical_xor.accumulate(text == ord('"'))]
     opens, closes = (np.isin(bare, list(marks)).view(np.int8) for marks in (b"[{", b"]}"))
     return bool(np.cumsum(opens - closes, dtype=np.int32).max(initial=0) > nesting)
-
-
-def is_envelope(document: object) -> bool:
-    """Whether this is how Kafka Connect's JsonConverter wraps a value with its schema."""
-    return isinstance(document, dict) and document.keys() == {"schema", "payload"}
 
 
 def elements(document: object, path: str, most: int) -> list[Any]:

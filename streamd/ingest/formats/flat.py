@@ -15,8 +15,8 @@ from streamd.ingest.packed import Packed
 from streamd.ingest.spans import byte_at, numbered
 from streamd.jit import Array, Record, kernel, part
 
-FIELDS = ("sensor", "ts", "flow", "total", "unit", "quality")
-_SENSOR, _TS, _FLOW, _TOTAL, _UNIT, _QUALITY, _HEAD = range(len(FIELDS) + 1)
+FIELDS = ("sensor", "ts", "flow", "total", "unit", "quality", "volume")
+_SENSOR, _TS, _FLOW, _TOTAL, _UNIT, _QUALITY, _VOLUME, _HEAD = range(len(FIELDS) + 1)
 """The keys of the heads follow, each before that of its unit."""
 _OTHER = _HEAD + 2 * len(HEADS)
 UNSET = math.inf
@@ -97,12 +97,14 @@ def _read(
             if _HEAD <= field < _OTHER:
                 at = _head(text, at, end, field - _HEAD, heads[i], row)
             else:
-                at = _value(text, at, end, field, row)
+                at = _value(text, at, end, _OTHER if field == _VOLUME else field, row)
             seen, mark = seen | 1 << field, ord(",")
         closed = at != _REFUSED and _byte(text, at, end) == ord("}")
         if not closed or _past_space(text, at + 1, end) != end or end - place.value > most_bytes:
             return False
         if not seen >> _TS & 1 or seen >> _FLOW & seen >> _TOTAL & 1:
+            return False
+        if seen >> _VOLUME & 1 and row.value == UNSET:
             return False
     return True
 

@@ -5,6 +5,7 @@ https://docs.influxdata.com/telegraf/v1/data_formats/output/json/.
 """
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from streamd.config.input import InputSettings
@@ -18,10 +19,15 @@ _KEY = r"(?:[^\\,= ]++|\\.)++"
 _VALUE = r'"(?:[^\\"]++|\\.)*+"|[^", ]++'
 _LINE = re.compile(
     rf"(?P<name>(?:[^\\, ]++|\\.)++)(?P<tags>(?:,{_KEY}={_KEY})*+)"
-    rf" ++(?P<fields>{_KEY}=(?:{_VALUE})(?:,{_KEY}=(?:{_VALUE}))*+)(?: ++(?P<ts>-?[0-9]{{1,19}}))?"
+    rf" ++(?P<fields>{_KEY}=(?:{_VALUE})(?:,{_KEY}=(?:{_VALUE}))*+)(?: ++(?P<ts>-?[0-9]{{1,19}}))?",
+    re.DOTALL,
 )
+_UP_TO_TIME = re.compile(
+    rb'(?:[^\\ \n]++|\\.)*+ ++(?:[^\\ "\n]++|\\.|(?<==)"(?:[^\\"]++|\\(?s:.))*+")*+'
+)
+"""The only line breaks that this takes in are those inside string fields."""
 _TAG = re.compile(rf",({_KEY})=({_KEY})")
-_FIELD = re.compile(rf"({_KEY})=({_VALUE})")
+_FIELD = re.compile(rf"({_KEY})=({_VALUE})", re.DOTALL)
 _INTEGER = re.compile(r"-?[0-9]+[iu]")
 _ESCAPED = re.compile(r"\\([,= ])")
 _ESCAPED_IN_STRING = re.compile(r'\\(["\\])')
@@ -32,8 +38,23 @@ _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), True) | dict.fromk
 
 def lines(message: bytes) -> list[bytes]:
     """The lines of a message that are neither blank nor comments."""
-    stripped = (line.strip() for line in message.split(b"\n"))
+    stripped = map(bytes.strip, _split(message) if b'="' in message else message.split(b"\n"))
     return [line for line in stripped if line and not line.startswith(b"#")]
+
+
+def _split(message: bytes) -> Iterator[bytes]:
+    """Lines, of which a string field may hold several. A quote left open costs only its own."""
+    message += b"\n"
+    start = searched = 0
+    while start < len(message):
+        end = message.index(b"\n", start)
+        is_new = start >= searched and not message.startswith(b"#", start)
+        if is_new and (fields := _UP_TO_TIME.match(message, start)) and fields.end() > end:
+            searched = message.index(b"\n", fields.end())
+            if _LINE.fullmatch(message[start:searched].strip().decode(errors="replace")):
+                end = searched
+        yield message[start:end]
+        start = end + 1
 
 
 def from_line(line: bytes, paths: InputSettings) -> Point | None:
@@ -67,6 +88,8 @@ def _point(metric: _Table, tags: _Table, fields: _Table, paths: InputSettings) -
     named = {**metric, **tags, **fields}
     if "value" in fields and metric.get("name") in list(paths.heads.values()):
         named.setdefault(metric["name"], named.pop("value"))  # as in `pressure,id=a value=45`
+    if paths.volume in tags and paths.volume not in fields:
+        del named[paths.volume]  # a disk's, say
     if "id" in named:
         named.setdefault("sensor", named["id"])
     return point_of(named, metric.get("timestamp", ABSENT), paths)

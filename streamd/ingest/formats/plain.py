@@ -7,6 +7,7 @@ gives. All others are left to that path, one by one.
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import count
 from operator import attrgetter
 from typing import Annotated, Any, Literal
@@ -16,7 +17,7 @@ import numpy as np
 
 from streamd.config import Settings
 from streamd.config.input import HEADS, InputSettings
-from streamd.ingest.batch import Batch
+from streamd.ingest.batch import KINDS, VOLUME, Batch
 from streamd.ingest.formats.documents import is_too_deep
 from streamd.ingest.formats.flat import FIELDS, ODD, UNSET, FlatJson
 from streamd.ingest.formats.heads import HeadColumns
@@ -30,6 +31,7 @@ from streamd.ingest.values import GOOD_FLAGS, LARGEST
 from streamd.jit import Array
 
 _NAMES_KEPT = 200_000
+_NO_KEY = "_unread_"
 _Instant = Annotated[dt.datetime, msgspec.Meta(tz=True)]
 _LEAST_BYTES = len('{"s":"a","t":1,"f":1,"":}')
 
@@ -41,6 +43,7 @@ class PlainJson:
         heads = paths.heads if quantities.reads_heads else {}
         self._heads = HeadColumns(list(heads), quantities)
         keys = {field: getattr(paths, field) for field in FIELDS}
+        keys["volume"] = paths.kinds.get("volume", _NO_KEY)
         for head, path in heads.items():
             keys |= {head: path, unit_path(head): unit_path(path)}
         self._parse, self._flat = _parser(paths, keys), None
@@ -49,6 +52,9 @@ class PlainJson:
         self._short = min(self._limits.message_bytes, 2 * self._limits.nesting + _LEAST_BYTES)
         """No message of this size or less can be past a limit."""
         self._good_names: set[str] = set()
+        self._factors = lru_cache(maxsize=_NAMES_KEPT)(self._factors_of)
+        self._converts = False
+        """Some name's values are not used as they come."""
 
     def decode(self, records: Sequence[Record], values: list[bytes]) -> tuple[Batch, list[int]]:
         """The readings of the plain records, given with their values, and the others' indices."""
@@ -63,6 +69,8 @@ class PlainJson:
         doubtful = _doubtful(ts, value)
         for i in np.flatnonzero(np.isnan(flow)).tolist():
             doubtful[i] |= readings[i].total != UNSET
+        for i in np.flatnonzero(value == UNSET).tolist():
+            doubtful[i] |= readings[i].volume != UNSET
         sensors = [reading.sensor for reading in readings]
         names, meter = _numbered(sensors)
         if None in names:
@@ -74,6 +82,8 @@ class PlainJson:
             ts[doubtful] = 0
         batch = Batch(names, meter, ts.astype(np.int64), value, is_total, record=record)
         heads = self._head_columns(readings)
+        if self._converts:
+            doubtful |= self._convert(batch)
         doubtful |= self._heads.doubtful(batch, heads)
         if doubtful.any():
             spoiled = np.unique(record[doubtful])
@@ -94,9 +104,29 @@ class PlainJson:
             return None
         columns = flat.meter, ts.astype(np.int64), flat.value, flat.is_total
         batch = Batch(flat.names, *columns, record=np.arange(len(ts)))
+        if self._converts and self._convert(batch).any():
+            return None
         if self._heads.doubtful(batch, flat.heads).any():
             return None
         return self._heads.merged(batch, flat.heads)
+
+    def _convert(self, batch: Batch) -> Array:
+        """Put values in their meters' units, and return the rows that need more than that."""
+        factors = np.array(list(map(self._factors, batch.names))).reshape(-1, 2)
+        own = factors[batch.meter, batch.is_total.astype(np.intp)]
+        batch.value = batch.value * own
+        return np.isnan(own)
+
+    def _factors_of(self, name: str) -> tuple[float, ...]:
+        """For a flow and for a total. NaN if it is of another kind than its field says."""
+        factors = []
+        for field in KINDS[:VOLUME]:
+            try:
+                kind, factor = self._quantities.measure(name, field, None)
+            except Refusal:
+                kind, factor = field, np.nan
+            factors.append(factor if kind == field else np.nan)
+        return tuple(factors)
 
     def _head_columns(self, readings: list[Any]) -> Array:
         columns = np.full((len(readings), len(self._heads.heads)), UNSET)
@@ -150,6 +180,7 @@ class PlainJson:
         if len(self._good_names) >= _NAMES_KEPT:
             self._good_names.clear()
         self._good_names.add(name)
+        self._converts = self._converts or self._factors(name) != (1, 1)
         return True
 
 
@@ -196,7 +227,7 @@ def _parser(paths: InputSettings, keys: dict[str, str]) -> Callable[[Any], Any] 
     simple = all(key.replace("-", "_").isidentifier() for key in keys.values())
     if not simple or len(set(keys.values())) < len(keys):
         return None
-    if paths.format not in ("auto", "json") or paths.readings:
+    if paths.format not in ("auto", "json") or paths.readings or paths.local_epochs:
         return None
     good: Any = Literal[tuple(sorted(paths.good_quality or GOOD_FLAGS))]
     fields: list[Any] = [
@@ -204,6 +235,7 @@ def _parser(paths: InputSettings, keys: dict[str, str]) -> Callable[[Any], Any] 
         ("sensor", str | None, None),
         ("flow", float | None, UNSET),
         ("total", float, UNSET),
+        ("volume", float | str | None, UNSET),
         ("unit", None, None),
         ("quality", good | None, None),
     ]

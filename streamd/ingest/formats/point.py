@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from streamd.config.input import Head, InputSettings
+from streamd.config.meter import Kind
 from streamd.ingest.refusal import Refusal
 
 ABSENT: Any = object()
@@ -34,11 +35,14 @@ class Point(NamedTuple):
     ts: object
     """ABSENT leaves it to the record's timestamp."""
     value: object
-    """The flow or total, or ABSENT."""
-    is_total: bool
+    """The flow, total or volume, or ABSENT."""
+    kind: Kind
+    """What its field calls the value."""
     unit: object = None
     quality: object = None
     heads: Sequence[HeadValue] = ()
+    fields: object = None
+    """All that it was found among, for what is seldom needed."""
 
 
 def received(record: Record) -> int | None:
@@ -61,25 +65,30 @@ def find(document: object, path: str) -> Any:
 
 def point_of(fields: Mapping[str, object], ts: object, paths: InputSettings) -> Point | None:
     """The point among some named fields, if they have any value."""
-    flow, total = find(fields, paths.flow), find(fields, paths.total)
+    kind: Kind = "flow"
+    amount = find(fields, paths.flow)
+    if (amount is ABSENT or amount is None) and (total := find(fields, paths.total)) is not ABSENT:
+        kind, amount = "total", total
+    elif amount is ABSENT and "volume" in paths.kinds:
+        kind, amount = "volume", find(fields, paths.volume)
     heads = []
     for head, path in paths.heads.items():
         if ("." in path or path in fields) and (value := find(fields, path)) is not ABSENT:
             own = find(fields, unit_path(path))
             heads.append(HeadValue(head, value, None if own is ABSENT else own))
-    if flow is ABSENT and total is ABSENT and not heads:
+    if amount is ABSENT and not heads:
         return None
-    is_total = flow is ABSENT or (flow is None and total is not ABSENT)
     sensor = find(fields, paths.sensor)
     unit, quality = find(fields, paths.unit), find(fields, paths.quality)
     return Point(
         None if sensor is ABSENT else sensor,
         ts,
-        total if is_total else flow,
-        is_total,
+        amount,
+        kind,
         None if unit is ABSENT else unit,
         None if quality is ABSENT else quality,
         heads,
+        fields,
     )
 
 
@@ -89,6 +98,7 @@ def unit_path(path: str) -> str:
 
 
 def no_value(paths: InputSettings) -> Refusal:
-    detail = f"there is no {paths.flow!r} or {paths.total!r} (input.flow, input.total)"
+    names, settings = map(repr, paths.kinds.values()), (f"input.{kind}" for kind in paths.kinds)
+    detail = f"there is no {' or '.join(names)} ({', '.join(settings)})"
     detail += ", nor a pressure or level that can be used"
     return Refusal("no_value", detail)

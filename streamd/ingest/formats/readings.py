@@ -8,11 +8,19 @@ from typing import NamedTuple
 from streamd import units
 from streamd.channels import quantity_of
 from streamd.config import Settings
-from streamd.ingest.formats.point import ABSENT, Point, Record, received
+from streamd.ingest.batch import FLOW, KINDS
+from streamd.ingest.formats.point import ABSENT, Point, Record, find, received
 from streamd.ingest.quantities import Channel, Field, Quantities, field_of
 from streamd.ingest.refusal import Refusal, shown
-from streamd.ingest.timestamps import MINUTE_MS, offsets_ms, skipped_hour, timestamp
-from streamd.ingest.values import any_unit, conversion, head_unit, is_good, known_unit, number
+from streamd.ingest.timestamps import (
+    MINUTE_MS,
+    offsets_ms,
+    skipped_hour,
+    suffix,
+    timestamp,
+    zone_in,
+)
+from streamd.ingest.values import LONGEST, any_unit, head_unit, is_good, known_unit, number
 
 
 class Reading(NamedTuple):
@@ -20,7 +28,8 @@ class Reading(NamedTuple):
     ts: int
     fold_ms: int
     value: float
-    is_total: bool
+    kind: int
+    """An index into KINDS."""
 
 
 class Outcome(NamedTuple):
@@ -42,8 +51,15 @@ class PointReader:
     def __init__(self, settings: Settings, quantities: Quantities) -> None:
         self._input, self._quantities = settings.input, quantities
         self._meter = lru_cache(maxsize=settings.limits.meters)(settings.for_meter)
-        self._factor = lru_cache(maxsize=settings.limits.meters)(self._conversion)
         self._field, self._skips_heads = field_of(settings.input.flow), not quantities.reads_heads
+
+    def chosen(self, sensor: str, point: Point) -> Point:
+        """The point with the value of the kind that its meter `reads`, if it has that too."""
+        kind = self._meter(sensor).reads
+        path = kind and self._input.kinds.get(kind)
+        if kind and path and (value := find(point.fields, path)) is not ABSENT:
+            return point._replace(kind=kind, value=value)
+        return point
 
     def flow_alone(self, sensor: str, point: Point, record: Record) -> Reading | None:
         """The reading of a point that `is_plain`. Raises Refusal."""
@@ -88,7 +104,7 @@ class PointReader:
         for_heads = bool(point.heads) and head_unit(point.unit) is not None
         if point.value is not ABSENT:
             unit = None if for_heads and (heads or point.value is None) else point.unit
-            field: Field = "flow" if point.is_total else self._field
+            field: Field = self._field if point.kind == "flow" else "flow"
             channel = self._quantities.channel(sensor, field, any_unit(unit))
             if channel and channel.metres is not None:
                 unit = None if head_unit(unit) else unit
@@ -117,29 +133,52 @@ class PointReader:
         given = received(record) if point.ts is ABSENT else point.ts
         if given is None:
             raise Refusal("bad_timestamp", "the reading has no timestamp")
-        ts, local = timestamp(given, self._input.date_order)
-        amount = math.nan
-        good = is_good(point.quality, self._input.good_quality)
-        if good and metres:
-            amount = self._head(name, value, unit) * metres
+        paths = self._input
+        ts, local = timestamp(
+            given, paths.date_order, paths.local_epochs and point.ts is not ABSENT
+        )
+        amount, kind = math.nan, FLOW
+        good = is_good(point.quality, paths.good_quality)
+        if not metres:
+            amount, kind = self._water(name, value if good else None, unit, point)
         elif good:
-            amount = number(value, self._input.decimal)
-            if unit not in (None, "") and not math.isnan(amount):
-                factor = self._factor if type(unit) is str else self._conversion
-                amount *= factor(name, unit, point.is_total)
+            amount = self._head(name, value, unit) * metres
         fold_ms = 0
         if local:
-            zone = self._meter(name).timezone
-            offset_ms, fold_ms = offsets_ms(ts - ts % MINUTE_MS, zone)
+            offset_ms, zone = self._clock(name, given, find(point.fields, paths.timezone))
+            if offset_ms is None:
+                offset_ms, fold_ms = offsets_ms(ts - ts % MINUTE_MS, zone)
             if fold_ms < 0:
                 if math.isnan(amount):
                     return None  # a placeholder for the hour that never was
                 raise skipped_hour(zone)
             ts -= offset_ms
-        return Reading(name, ts, fold_ms, amount, point.is_total and not metres)
+        return Reading(name, ts, fold_ms, amount, kind)
 
-    def _conversion(self, name: str, unit: object, is_total: bool) -> float:
-        return conversion(unit, is_total, self._meter(name))
+    def _water(self, name: str, value: object, unit: object, point: Point) -> tuple[float, int]:
+        """A flow, total or volume in the meter's own unit, and which it is."""
+        amount = number(value, self._input.decimal)
+        if math.isnan(amount):
+            return amount, KINDS.index(point.kind)
+        if unit is not None and (type(unit) is not str or len(unit) > LONGEST):
+            raise Refusal("bad_unit", f"{shown(unit)} is not a known unit of flow or volume")
+        kind, factor = self._quantities.measure(name, point.kind, unit or None)
+        return amount * factor, KINDS.index(kind)
+
+    def _clock(self, name: str, time: object, stated: object) -> tuple[int | None, str]:
+        """The offset or else the zone of a local time, by its text, its message or its meter."""
+        if isinstance(time, str) and "/" in time and (zone := zone_in(time)):
+            return None, zone
+        meter = self._meter(name)
+        if isinstance(stated, str):
+            try:
+                _, offset_ms, zone = suffix(stated[:LONGEST])
+                return offset_ms, zone or meter.timezone
+            except Refusal:
+                if "timezone" not in meter.model_fields_set:
+                    detail = f"{shown(stated)} (input.timezone) is no known zone: set `timezone`"
+                    raise Refusal("bad_timestamp", detail) from None
+        return None, meter.timezone
 
     def _head(self, name: str, value: object, unknown_unit: object) -> float:
         head = quantity_of(name)

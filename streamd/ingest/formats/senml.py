@@ -62,12 +62,13 @@ class Pack:
             return None
         if "v" in record:
             is_total = is_volume(unit) if unit else quantity == self._paths.total
-            return Point(sensor, self._time(fields), _sum(fields, "bv", "v"), is_total, given)
+            value = _sum(fields, "bv", "v")
+            return Point(sensor, self._time(fields), value, "total" if is_total else "flow", given)
         # A sum is the value integrated over time, in its unit times seconds (section 4.2).
         if unit and not is_volume(unit) and not unit.endswith("/s"):
             raise Refusal("bad_unit", f"a SenML sum needs a unit per second, not {shown(given)}")
         volume = unit.removesuffix("/s") if unit else given
-        return Point(sensor, self._time(fields), _sum(fields, "bs", "s"), True, volume)
+        return Point(sensor, self._time(fields), _sum(fields, "bs", "s"), "total", volume)
 
     def _head(self, base: str, name: str, fields: dict[str, Any], flow: str | None) -> Point | None:
         """The point of a record that may be a pressure or level. `flow` is its unit, if of that."""
@@ -82,7 +83,7 @@ class Pack:
             return None
         unit = None if flow else fields.get("u", fields.get("bu"))
         return Point(
-            sensor, ts, ABSENT, False, heads=[HeadValue(heads.get(path or ""), value, unit)]
+            sensor, ts, ABSENT, "flow", heads=[HeadValue(heads.get(path or ""), value, unit)]
         )
 
     def _time(self, fields: dict[str, Any]) -> float:

@@ -34,12 +34,12 @@ def take(resampler: Record, runs: Array, n: int, ts: int, flow: float) -> int:
 
 
 @part
-def take_late(resampler: Record, runs: Array, n: int, ts: int, flow: float) -> int:
+def take_late(resampler: Record, runs: Array, n: int, ts: int, flow: float, fills: bool) -> int:
     if np.isnan(flow):
         return n
     if not resampler.min_flow <= flow <= resampler.max_flow:
         return note(resampler, runs, n, Note.OUT_OF_RANGE)
-    return slots.put_late(resampler, runs, n, ts, flow)
+    return slots.put_late(resampler, runs, n, ts, flow, fills)
 
 
 @part

@@ -23,18 +23,22 @@ class Reading(NamedTuple):
     is_total: bool
     fold_ms: int
     clock: int | None
+    per_interval: bool = False
 
 
 def reading_of(batch: Batch, i: int) -> Reading:
     fold_ms = 0 if batch.fold_ms is None else batch.fold_ms.item(i)
     clock = None if batch.clock is None else batch.clock.item(i)
-    return Reading(batch.ts.item(i), batch.value.item(i), batch.is_total.item(i), fold_ms, clock)
+    per_interval = batch.per_interval is not None and batch.per_interval.item(i)
+    return Reading(
+        batch.ts.item(i), batch.value.item(i), batch.is_total.item(i), fold_ms, clock, per_interval
+    )
 
 
 def batch_of(name: str, readings: Sequence[Reading]) -> Batch:
-    ts, value, is_total, fold_ms, clock = map(np.array, zip(*readings, strict=True))
+    ts, value, is_total, fold_ms, clock, per_interval = map(np.array, zip(*readings, strict=True))
     batch = Batch.of_meter(name, ts, value)
-    batch.is_total, batch.fold_ms = is_total, fold_ms
+    batch.is_total, batch.per_interval, batch.fold_ms = is_total, per_interval, fold_ms
     batch.clock = None if None in clock else clock
     return batch
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from streamd.config.base import DAY, MINUTE
 from streamd.jit import Array, Record, part
-from streamd.series.quality import INVALID, MEASURED, SPREAD
+from streamd.series.quality import INVALID, LUMPED, MEASURED, SPREAD
 from streamd.series.resample.state import Note, emit, note, slot_at
 
 LONGEST_STRIDE_MS = 65 * MINUTE * 1000
@@ -54,14 +54,41 @@ def close(resampler: Record, runs: Array, n: int) -> int:
 
 
 @part
-def put_late(resampler: Record, runs: Array, n: int, ts: int, flow: float) -> int:
-    """A reading from before the newest: it joins the open slot, or is offered to history."""
+def put_late(resampler: Record, runs: Array, n: int, ts: int, flow: float, fills: bool) -> int:
+    """A reading from before the newest: it joins the open slot, or is offered to history.
+
+    One that `fills` a gap is surely no repeat, so it may share in a closed slot's mean.
+    """
     slot = slot_at(resampler, ts)
+    if fills and slot < min(resampler.slot, slot_at(resampler, resampler.gap_end)):
+        if slot != resampler.gap_slot:
+            resampler.gap_slot, resampler.gap_sum, resampler.gap_weight = slot, 0.0, 0.0
+        resampler.gap_sum += flow
+        resampler.gap_weight += 1
+        n = emit(resampler, runs, n, slot, 1, resampler.gap_sum / resampler.gap_weight, MEASURED)
+        runs[n - 1].revises = resampler.gap_weight > 1
+        return n
     if slot != resampler.slot or not resampler.count:
         return emit(resampler, runs, n, slot, 1, flow, MEASURED)
     return (
         n if resampler.parts_seen & _bit(resampler, ts) else put(resampler, runs, n, ts, flow, 1.0)
     )
+
+
+@part
+def spread(
+    resampler: Record, runs: Array, n: int, first: int, last: int, flow: float, span_ms: int
+) -> int:
+    """Give several slots the one flow of a volume that took `span_ms` to pass."""
+    n = close(resampler, runs, n)
+    resampler.slot, resampler.sum, resampler.weight = last, 0.0, 0.0
+    resampler.nonzero += flow != 0
+    resampler.peak = max(resampler.peak, abs(flow))
+    lumped = span_ms > LONGEST_STRIDE_MS
+    resampler.strides_alike = resampler.strides_alike + 1 if lumped else 0
+    if resampler.strides_alike % STRIDES_TO_REMIND == STRIDES_TO_BELIEVE:
+        n = note(resampler, runs, n, Note.TOO_SLOW)
+    return emit(resampler, runs, n, first, last - first + 1, flow, LUMPED if lumped else SPREAD)
 
 
 @part

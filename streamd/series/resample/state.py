@@ -13,6 +13,7 @@ from streamd import units
 from streamd.config import MeterSettings
 from streamd.config.base import DAY
 from streamd.config.limits import Limits
+from streamd.ingest.behaviour import MOVES
 from streamd.jit import Array, Record, part
 from streamd.series.calendar import Calendar
 from streamd.series.quality import MISSING
@@ -31,6 +32,7 @@ RESAMPLER = np.dtype(
         ("row", "<i4"),
         ("hold", "?"),
         ("reversed", "?"),
+        ("volume_ends", "?"),
         ("step_ms", "<i8"),
         ("phase_ms", "<i8"),
         ("jump_ms", "<i8"),
@@ -42,8 +44,11 @@ RESAMPLER = np.dtype(
         # The reading in hand.
         ("index", "<i4"),
         ("is_total", "?"),
+        ("per_interval", "?"),
         ("at", "<i8"),
         ("newest", "<i8"),
+        ("spacing_ms", "<i8"),
+        ("moves", MOVES),
         # The open slot.
         ("slot", "<i8"),
         ("sum", "<f8"),
@@ -61,6 +66,8 @@ RESAMPLER = np.dtype(
         ("jumped_ts", "<i8"),
         ("jumped_value", "<f8"),
         ("jumped_is_total", "?"),
+        ("jumped_per_interval", "?"),
+        ("jumped_leads", "?"),  # it is believed, and waits only for the readings before it
         ("doubted_ts", "<i8"),
         ("doubted_value", "<f8"),
         # The totalizer's last good count, and the same for readings that come late.
@@ -68,6 +75,22 @@ RESAMPLER = np.dtype(
         ("total", "<f8"),
         ("late_ts", "<i8"),
         ("late_total", "<f8"),
+        ("restarted_ts", "<i8"),
+        # Volumes: the usual interval, and a reading that waits for its own to be known.
+        ("interval_ms", "<i8"),
+        ("steadiness", "<i4"),
+        ("odd_spacings", "<i4"),
+        ("volume_ts", "<i8"),
+        ("volume", "<f8"),
+        # What is left of the last gap, and the slot that late readings are filling in it.
+        ("gap_ts", "<i8"),
+        ("gap_end", "<i8"),
+        ("gap_slot", "<i8"),
+        ("gap_sum", "<f8"),
+        ("gap_weight", "<f8"),
+        # A meter that sends a reading ahead of earlier ones: how many more gaps to wait at.
+        ("leads", "<i4"),
+        ("dropped_ts", "<i8"),
     ],
     align=True,
 )
@@ -111,12 +134,13 @@ def configure(resampler: Record, row: int, settings: MeterSettings, limits: Limi
     calendar = Calendar.of(settings)
     resampler["row"], resampler["hold"] = row, settings.hold
     resampler["reversed"] = settings.reversed
+    resampler["volume_ends"] = settings.volume_time == "end"
     resampler["step_ms"], resampler["phase_ms"] = calendar.step_ms, calendar.phase_ms
     resampler["jump_ms"] = max(limits.jump * 1000, HELD_JUMP_MS if settings.hold else 0)
     resampler["future_ms"] = limits.future * 1000
     resampler["min_flow"] = -LARGEST_FLOW if settings.min_flow is None else settings.min_flow
     resampler["max_flow"] = LARGEST_FLOW if settings.max_flow is None else settings.max_flow
-    total_m3 = units.VOLUMES_M3[settings.volume_unit]
+    total_m3 = units.m3(settings.volume_unit)
     resampler["flow_ms_per_total"] = 1000 * total_m3 / units.m3_per_second(settings.unit)
     resampler["peak_decay"] = 1 - math.log(2) * settings.step / PEAK_HALF_LIFE_S
 
@@ -132,12 +156,8 @@ def emit(
 ) -> int:
     """Write `runs[n]`, and return how many runs there are now."""
     run = runs[n]
-    run.row, run.index, run.at, run.is_total = (
-        resampler.row,
-        resampler.index,
-        resampler.at,
-        resampler.is_total,
-    )
+    run.row, run.index, run.at = resampler.row, resampler.index, resampler.at
+    run.is_total = resampler.is_total and not resampler.per_interval
     run.slot, run.count, run.flow, run.quality = slot, count, flow, quality
     run.note, run.revises = 0, False
     return n + 1

@@ -6,8 +6,9 @@ that falls, or leaps, waits for the next to show what happened.
 
 import numpy as np
 
+from streamd.ingest.behaviour import is_restart
 from streamd.jit import Array, Record, part
-from streamd.series.quality import LUMPED, MEASURED, SPREAD
+from streamd.series.quality import MEASURED, SPREAD
 from streamd.series.resample import slots
 from streamd.series.resample.flows import WILD_PEAKS
 from streamd.series.resample.state import PEAK_READINGS, Note, doubt, emit, note, slot_at, touch
@@ -18,6 +19,8 @@ REPLACED_PEAKS = 100.0
 ROLLOVER_MARGIN = 0.02
 """Share of a register's range, at each end, within which a fall is a rollover."""
 BINARY_REGISTERS = (2.0**16, 2.0**24, 2.0**31, 2.0**32)
+DAILY_MS = 26 * 3600 * 1000
+"""A register that restarted no longer ago than this may be one that does so each midnight."""
 
 
 @part
@@ -67,6 +70,10 @@ def settle(resampler: Record, runs: Array, n: int, next_ts: int, next_total: flo
         if flow > REPLACED_PEAKS * around > 0:
             return _restart(resampler, runs, n, ts, total)
         return _increment(resampler, runs, n, ts, total, total - before)
+    restarts = is_restart(before, total)
+    if restarts and ts - resampler.restarted_ts <= DAILY_MS and next_total >= total:
+        resampler.restarted_ts = ts
+        return _restart(resampler, runs, n, ts, total)
     if next_total >= before or next_total == total == 0:
         return note(resampler, runs, n, Note.BAD_TOTAL)
     volume = _over_the_top(before, total)
@@ -76,8 +83,9 @@ def settle(resampler: Record, runs: Array, n: int, next_ts: int, next_total: flo
             or around == 0
         ):
             return _increment(resampler, runs, n, ts, total, volume)
-    elif total != 0 and -flow <= WILD_PEAKS * around:
+    elif total != 0 and -flow <= WILD_PEAKS * around and not (restarts and next_total >= total):
         return _increment(resampler, runs, n, ts, total, total - before)  # the zone exports water
+    resampler.restarted_ts = ts if restarts else 0
     return _restart(resampler, runs, n, ts, total)
 
 
@@ -115,17 +123,7 @@ def _increment(resampler: Record, runs: Array, n: int, ts: int, total: float, vo
         return slots.put_invalid(resampler, runs, note(resampler, runs, n, Note.OUT_OF_RANGE), ts)
     if last <= first:
         return slots.put(resampler, runs, n, ts, flow, float(span))
-    n = slots.close(resampler, runs, n)
-    resampler.slot, resampler.sum, resampler.weight = last, 0.0, 0.0
-    resampler.nonzero, resampler.peak = (
-        resampler.nonzero + (flow != 0),
-        max(resampler.peak, abs(flow)),
-    )
-    lumped = span > slots.LONGEST_STRIDE_MS
-    resampler.strides_alike = resampler.strides_alike + 1 if lumped else 0
-    if resampler.strides_alike % slots.STRIDES_TO_REMIND == slots.STRIDES_TO_BELIEVE:
-        n = note(resampler, runs, n, Note.TOO_SLOW)
-    return emit(resampler, runs, n, first, last - first + 1, flow, LUMPED if lumped else SPREAD)
+    return slots.spread(resampler, runs, n, first, last, flow, span)
 
 
 @part
