@@ -61,7 +61,7 @@ def move(balance: Balance) -> None:
     base.noise += (levels.noise - base.noise) / days
     base.share += (levels.steadiest - base.share) / min(balance.nights.count, SHARE_DAYS)
     first = max(balance.index(base.raised), DAYS - FALL_DAYS)
-    if not balance.own and known(levels.level[first:]) >= FIRST_DAYS:
+    if not balance.entries.held() and known(levels.level[first:]) >= FIRST_DAYS:
         level, swing = median(levels.level[first:]), median(levels.swing[first:])
         if level < balance.floor:
             base.drift, base.routine = (

@@ -14,7 +14,7 @@ from streamd.detect.register.entries import KEPT, Entries
 from streamd.detect.register.entry import Entry
 from streamd.detect.register.levels import FIRST_DAYS
 from streamd.detect.register.nights import Nights
-from streamd.detect.register.quantiles import median
+from streamd.detect.register.quantiles import known, median
 from streamd.detect.register.shifts import shifts
 from streamd.jit import Array
 from streamd.messages import Alert
@@ -35,6 +35,13 @@ class Register:
     @property
     def leakage(self) -> float:
         return math.fsum(e.flow for e in self.entries.held() if e.status == "running")
+
+    def surplus(self, at: int) -> float:
+        """How much more is listed than the last week's flow has room for."""
+        balance = self.balance(at) if self.base else None
+        if balance is None or known(balance.week) < growth.OPEN_DAYS:
+            return 0.0
+        return max(-balance.unlisted - balance.lull(balance.swung) - balance.levels.noise, 0.0)
 
     def nights(self) -> tuple[list[dt.date], Array]:
         """Dates without a gap, oldest first, and their night flows. NaN where there is none."""

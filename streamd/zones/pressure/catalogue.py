@@ -17,6 +17,8 @@ WANDER = 0.003
 SHAPE_ERROR, SPREAD_ERROR = 0.2, 0.05
 """How wrong a signature is, as shares of its size: in the ways that signatures differ from each
 other, and evenly over the gauges. Pipes that are 10% off in diameter give about as much."""
+RESPONSE = 0.3
+"""A typical leak moves pressures off their curve by this share of what demand moves them on it."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,15 @@ class Catalogue:
     def demand(self) -> Array:
         """Customers move the balance, and no gauge off its curve."""
         return np.eye(len(self.layout.gauges) + 1)[-1:]
+
+    @cached_property
+    def response(self) -> float:
+        """For want of a model: how far a leak of 1 L/s moves the pressures, in all."""
+        return RESPONSE * float(np.linalg.norm(self.noise.slope[: self.layout.pressures])) + 1e-9
+
+    def guess(self, effect: Array) -> float:
+        """And so the size of the leak that has this effect."""
+        return float(np.linalg.norm(effect[: self.layout.pressures])) / self.response
 
     @cached_property
     def scale(self) -> Array:

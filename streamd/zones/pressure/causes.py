@@ -26,8 +26,12 @@ REPAIR_START = 8.0
 """The head start of a known leak when water stops: little else can stop."""
 OWN_ERROR = 0.05
 """How wrong a signature is at each gauge, in proportion."""
-SIZE_ERROR = 0.3
-"""How wrong a size is that comes from pressure alone."""
+KNOWN_ERROR = 0.7
+"""The share of those errors that is left in a signature which has been measured."""
+SIZE_ERROR, GUESS_ERROR = 0.3, 0.8
+"""How wrong a size is that comes from pressure alone, with a model and without."""
+SLOPE_ERROR = 0.05
+"""How wrong the curves are about what a change of demand does."""
 TILT_ERRORS = 0.15, 0.4
 """How far an offset's effect strays from being constant, and a leak's from following the flow."""
 ROOM = 0.02
@@ -65,7 +69,8 @@ class Explanation:
         have changed, with about how much: they are causes, whatever their evidence."""
         self.change, self._catalogue = change, catalogue
         self._known = np.reshape(known, (len(known), len(change.values)))
-        self._noise = change.covariance + catalogue.wander
+        astray = np.append(SLOPE_ERROR * change.flow * catalogue.noise.slope, 0)
+        self._noise = change.covariance + catalogue.wander + np.outer(astray, astray)
         self.causes = [Cause("known", i, self._known[i], flow) for i, flow in moving.items()]
         self._size_all()
         for _ in range(MOST_CAUSES):
@@ -94,7 +99,7 @@ class Explanation:
         Its effect follows the flow, where an offset's is constant. The balance agrees. And it
         fits a signature better than any few faults do.
         """
-        change = self.change
+        change, catalogue = self.change, self._catalogue
         others = [other for other in self._others(cause) if other.kind != "demand"]
         weighted = cause.signature @ self._weights(others, noise=change.tilt_covariance)
         norm = weighted @ cause.signature + TINY
@@ -102,22 +107,33 @@ class Explanation:
         follows = _log_ratio(weighted @ change.tilt / norm, variance, cause.flow, TILT_ERRORS[1])
         flow, variance = self._flow_left(cause)
         fits = self._cost_of_faults(others) - self._misfit([*others, cause]) - EVIDENT
-        if cause.kind == "pipe" and self._catalogue.pipes is None:
-            agrees = _log_ratio(flow, variance, cause.flow, 1.0)  # its size is only a guess
-            fits = max(min(fits - self._freedom, 0), -MOST_ODDS / 3)
-        else:  # agreement is already part of the fit
-            agrees = min(_log_ratio(flow, variance, cause.flow, SIZE_ERROR), 0)
-        return float(np.clip([follows, agrees, fits], -MOST_ODDS, MOST_ODDS).sum())
+        follows, fits = max(follows, -MOST_ODDS), max(fits, -MOST_ODDS)
+        if self._catalogue.pipes is not None:
+            # Agreement is already part of the fit, but disagreement may outweigh all else.
+            agrees = min(_agreement(flow, variance, cause.flow, SIZE_ERROR), 0)
+        elif cause.kind == "known":
+            agrees = min(_agreement(flow, variance, cause.flow, GUESS_ERROR), 0)
+        else:
+            guess = cause.flow * catalogue.guess(cause.signature)
+            agrees = _agreement(flow, variance, guess, GUESS_ERROR)
+            fits = max(min(fits - self._freedom, self._unlike_a_valve(cause)), -MOST_ODDS / 3)
+        return float(np.minimum([follows, agrees, fits], MOST_ODDS).sum())
 
     def measured(self, cause: Cause) -> tuple[float, Array]:
         """A leak's flow, from the balance too, and the signature that it has really shown."""
         flow, variance = self._flow_left(cause)
-        own = cause.variance + (SIZE_ERROR * max(cause.flow, flow)) ** 2
-        flow = max(cause.flow + (flow - cause.flow) * own / (own + variance), cause.flow / 3)
+        own = cause.variance + (SIZE_ERROR * max(abs(cause.flow), abs(flow))) ** 2
+        flow = cause.flow * max(1 + (flow / cause.flow - 1) * own / (own + variance), 1 / 3)
         effect = cause.flow * cause.signature
         weights = self._weights(self._others(cause), cause)
         effect += self._error(cause) @ weights @ (self.change.values - effect)
         return float(flow), np.append(effect[:-1] / flow, 1)
+
+    def likeness(self, cause: Cause, signatures: Array) -> Array:
+        """The cosine between each signature's effect on the gauges and a cause's."""
+        gauges = self._catalogue.scale * self.change.seen
+        own, effects = cause.signature * gauges, signatures * gauges
+        return effects @ own / (np.linalg.norm(effects, axis=1) * np.linalg.norm(own) + TINY)
 
     def moved(self, cause: Cause, pipe: int) -> Cause:
         """Put a pipe in a cause's stead."""
@@ -132,7 +148,7 @@ class Explanation:
         catalogue = self._catalogue
         gauges = catalogue.scale > 0
         if catalogue.pipes is None:
-            signatures = catalogue.noise.response * catalogue.faults[: catalogue.layout.pressures]
+            signatures = catalogue.response * catalogue.faults[: catalogue.layout.pressures]
         else:
             signatures = catalogue.pipes * gauges
         _, norms = self._match(signatures, self.causes)
@@ -168,12 +184,14 @@ class Explanation:
     def _pattern(self, others: Sequence[Cause]) -> Array:
         """With no model, a new leak's signature is whatever the other causes leave."""
         change, catalogue = self.change, self._catalogue
+        if any(other.kind == "pipe" for other in others):
+            return catalogue.demand[:0]  # the first has taken it all
         free = [other for other in others if other.kind != "demand"]
         left = self._noise @ self._weights(free) @ change.values * change.seen
         gauges, flow = left[:-1], left[-1]
         if flow**2 < 4 * change.flow_variance:  # too small for the meter: go by how much fell
             fell = -gauges[np.abs(left * catalogue.scale).argmax()]
-            flow = np.copysign(np.linalg.norm(gauges) / catalogue.noise.response + TINY, fell)
+            flow = np.copysign(catalogue.guess(gauges) + TINY, fell)
         return np.append(gauges / flow, 1)[None]
 
     @property
@@ -181,6 +199,14 @@ class Explanation:
         """What a signature that is free to take any shape finds by chance."""
         gauges = self.change.seen.sum() - 1
         return 0.0 if self._catalogue.pipes is not None else (gauges + np.sqrt(8 * gauges)) / 2
+
+    def _unlike_a_valve(self, cause: Cause) -> float:
+        """A valve moves every pressure the same way. A leak lifts the far ones above their curve,
+        which expects its water to go to customers."""
+        count = self._catalogue.layout.pressures
+        scores = (cause.flow * cause.signature / np.sqrt(self._noise.diagonal()))[:count]
+        fewer = min(np.sum(scores[scores > 0] ** 2), np.sum(scores[scores < 0] ** 2))
+        return float(np.clip(fewer / 2 - count / 4, 0, MOST_ODDS / 2))
 
     def _size_all(self) -> None:
         self.causes = [self._sized(cause) for cause in self.causes]
@@ -235,8 +261,9 @@ class Explanation:
         effect = cause.flow * cause.signature * self.change.seen
         if np.count_nonzero(effect) <= 1:
             return np.zeros_like(self._noise)
-        size = np.sum((effect * self._catalogue.scale) ** 2)
-        own = np.append(OWN_ERROR * effect[:-1], SIZE_ERROR * effect[-1])
+        gauges = effect * (KNOWN_ERROR if cause.kind == "known" else 1)
+        size = np.sum((gauges * self._catalogue.scale) ** 2)
+        own = np.append(OWN_ERROR * gauges[:-1], SIZE_ERROR * effect[-1])
         return size * self._catalogue.error + np.diag(own**2)
 
 
@@ -244,6 +271,14 @@ def _products(signatures: Array, weights: Array, values: Array) -> tuple[Array, 
     """Each signature's weighted product with the values, and with itself."""
     weighted = signatures @ weights
     return weighted @ values, np.einsum("ij,ij->i", weighted, signatures) + TINY
+
+
+def _agreement(found: float, variance: float, expected: float, error: float) -> float:
+    """As `_log_ratio`, for a size that is wrong by a factor, and so is never quite 0."""
+    scores = np.linspace(-2, 2, 33)
+    sizes, weights = expected * np.exp(error * scores), np.exp(-(scores**2) / 2)
+    ratios = (found**2 - (found - sizes) ** 2) / variance / 2
+    return float(np.logaddexp.reduce(ratios + np.log(weights / weights.sum())))
 
 
 def _log_ratio(found: float, variance: float, expected: float, error: float) -> float:

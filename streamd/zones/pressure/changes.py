@@ -13,8 +13,10 @@ BEFORE = WEEK
 """Hours before an abrupt change that it is measured against."""
 LOOK_BACK = 36
 """Hours in which an onset is sought. What takes longer to show is found as growth."""
-CARRY_OVER = 1.5
-"""Hours' errors are not independent, so the variance of their mean is this much greater."""
+UNREST_HOURS, UNREST = 48, 1.5
+"""A gauge whose variance over these hours is so many times its usual is trusted less."""
+BALANCE_CARRY_OVER = 3.0
+"""As `Noise.carry_over`: use that is high in one hour is mostly high in the next."""
 BLIND = 100
 """A gauge whose change is known less well than this many hours' noise is left out."""
 SEASON = 0.002
@@ -86,9 +88,11 @@ def find_onset(frame: Frame, noise: Noise) -> Onset | None:
     sizes, variances = fit.project((window.hour[:, None] >= hours) * window.gain[:, None])
     axes, daily = noise.axes
     along = (sizes / np.sqrt(variances) * noise.known) @ axes
-    scores = (along**2 / (CARRY_OVER + daily / variances.min(axis=1, keepdims=True))).sum(axis=1)
+    scores = (along**2 / (noise.carry_over + daily / variances.min(axis=1, keepdims=True))).sum(
+        axis=1
+    )
     best, gauges = scores.argmax(), noise.known.sum()
-    if scores[best] <= gauges / CARRY_OVER + GATE_SIGMAS * np.sqrt(2 * gauges):
+    if scores[best] <= gauges + GATE_SIGMAS * np.sqrt(2 * gauges):
         return None
     since = window.sound & (window.hour >= hours[best])
     shown = np.nan_to_num(fit.residuals[since]) @ axes @ along[best] / window.gain[since]
@@ -107,21 +111,27 @@ def _measure(
     # With an offset of the same shape in the design, only what follows the flow is left.
     offset = window.curve([*trends, shape * typical / gain])
     (tilt,), (tilt_variances,) = offset.project((shape * gain)[:, None])
-    flow, variance = window.level().project(shape[:, None])
-    flow_variance = noise.balance @ [CARRY_OVER * variance.item(), 1] + drift**2
+    level = window.level()
+    flow, variance = level.project(shape[:, None])
+    quietest = np.average(gain, weights=shape * level.precision**2)
+    flow_variance = noise.balance @ [BALANCE_CARRY_OVER * variance.item(), quietest**2] + drift**2
+    rows = np.flatnonzero(window.sound & (shape < 1))[-UNREST_HOURS:]
+    squares = np.nan_to_num(offset.residuals[rows] * window.precision[rows, None]) ** 2
+    unrest = np.sqrt((squares.mean(axis=0) / noise.hourly.diagonal() / UNREST).clip(1))
     return Change(
         values=np.append(sizes * seen, flow),
-        covariance=_covariance(noise, variances, seen, flow_variance),
+        covariance=_covariance(noise, variances, unrest * seen, flow_variance),
         seen=np.append(seen, True),
         tilt=np.append(tilt * seen, 0),
-        tilt_covariance=_covariance(noise, tilt_variances, seen, VAST),
+        tilt_covariance=_covariance(noise, tilt_variances, unrest * seen, VAST),
     )
 
 
-def _covariance(noise: Noise, variances: Array, seen: Array, of_flow: float) -> Array:
-    scale = np.sqrt(CARRY_OVER * variances)
-    covariance = np.diag(np.append(~seen * VAST, of_flow))
+def _covariance(noise: Noise, variances: Array, factors: Array, of_flow: float) -> Array:
+    """`factors` multiply each gauge's noise, and are 0 for those that are left out."""
+    scale = np.sqrt(noise.carry_over * variances)
+    covariance = np.diag(np.append((factors == 0) * VAST, of_flow))
     covariance[:-1, :-1] += (noise.hourly * np.outer(scale, scale) + noise.daily) * np.outer(
-        seen, seen
+        factors, factors
     )
     return covariance

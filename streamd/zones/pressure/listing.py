@@ -5,6 +5,7 @@ An entry is followed either by pressure or by flow, never by both, so no water i
 
 from streamd.detect.register import Entries, Entry
 from streamd.zones.pressure.hours import DAY
+from streamd.zones.pressure.places import SEARCH_M
 from streamd.zones.pressure.records import Loss
 from streamd.zones.pressure.shifts import BRIEF, LASTING
 from streamd.zones.pressure.survey import Survey
@@ -29,7 +30,9 @@ def publish(survey: Survey, entries: Entries, litres: float, at: int) -> None:
         elif entry:
             _concede(loss, entry, survey.hours.end)
         elif loss.ended is None and sighted and _is_news(survey, loss):
-            loss.entry = _enter(loss, entries, flow, at)
+            loss.entry = _enter_again(survey, loss, entries, flow, at) or _enter(
+                loss, entries, flow, at
+            )
 
 
 def _update(
@@ -40,7 +43,7 @@ def _update(
             entries.dismiss(entry.id, "Later pressures show that it was not a leak", at)
         else:
             entries.repair(entry.id, entry.flow, loss.ended * HOUR_MS, at)
-        loss.entry = None
+        loss.entry, loss.former = None, entry.id
     elif not sighted:
         if entry.by_pressure:
             entries.revise(entry.id, entry.flow, at, by_pressure=False)
@@ -75,6 +78,19 @@ def _is_news(survey: Survey, loss: Loss) -> bool:
     ]
     outlasted = not spells or survey.hours.end - loss.started > max(spells) + 2 * LASTING
     return outlasted and loss.flow > 2 * loss.excused
+
+
+def _enter_again(survey: Survey, loss: Loss, entries: Entries, flow: float, at: int) -> str | None:
+    """A leak where one was lately withdrawn is that one after all."""
+    near = survey.near(loss.where, SEARCH_M)
+    for old in survey.losses:
+        entry = entries.get(old.former) if old.mistaken and old.former else None
+        there = {*survey.near(old.where, 0)} & {*near} if near else old.where == loss.where
+        if entry and there and not (entry.held or entry.by_operator):
+            entries.reopen(entry.id, flow, loss.started * HOUR_MS, at)
+            entries.revise(entry.id, flow, at, where=loss.where, by_pressure=True)
+            return entry.id
+    return None
 
 
 def _enter(loss: Loss, entries: Entries, flow: float, at: int) -> str:

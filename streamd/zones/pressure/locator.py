@@ -10,7 +10,7 @@ from streamd.detect.register import Register
 from streamd.jit import Array
 from streamd.messages import Where
 from streamd.zones.network import Network
-from streamd.zones.pressure import growth, listing, shifts
+from streamd.zones.pressure import growth, listing, repairs, shifts
 from streamd.zones.pressure.catalogue import LITRES
 from streamd.zones.pressure.causes import Explanation
 from streamd.zones.pressure.hours import DAY, KEPT, WEEK
@@ -54,6 +54,8 @@ class Locator:
             survey.pass_days(days)
         if days and survey.sighted:
             growth.follow(survey)
+            if surplus := register.surplus(at):
+                repairs.cut(survey, surplus * self._litres)
             self._place_others(register, at)
         listing.publish(survey, register.entries, self._litres, at)
 
@@ -108,18 +110,15 @@ class Locator:
                     return shift.loss.where, None
                 hour = shift.hour
         found = survey.abrupt(hour, end, survey.running())
-        rises = (
-            [cause for cause in found.causes if cause.is_water and cause.flow > 0] if found else []
-        )
+        return self._likeliest(found), found
+
+    def _likeliest(self, found: Explanation | None) -> Where | None:
+        """The flow has shown that there is a leak, so half the usual evidence will place it."""
+        rises = [x for x in found.causes if x.is_water and x.flow > 0] if found else []
         cause = max(rises, key=lambda cause: cause.evidence, default=None)
-        if (
-            found
-            and cause
-            and cause.evidence > survey.convincing / 2
-            and found.odds_of_water(cause) > 0
-        ):
-            return survey.place(found, cause)[0], found
-        return None, found
+        if not (found and cause and cause.evidence > self._survey.convincing / 2):
+            return None
+        return self._survey.place(found, cause)[0] if found.odds_of_water(cause) > 0 else None
 
     def _rules_out(self, found: Explanation, flow: float) -> bool:
         lost = sum(cause.flow for cause in found.causes if cause.is_water)
@@ -130,7 +129,11 @@ class Locator:
         end = self._survey.hours.end
         for entry in register.entries.held():
             hour = entry.rose_ms // HOUR_MS
-            if not entry.by_pressure and not entry.slow and end - hour < 2 * WEEK:
-                where, _ = self._where(hour, end)
-                if where and where != entry.where:
-                    register.entries.revise(entry.id, entry.flow, at, where=where)
+            if entry.by_pressure or (entry.where and end - hour >= 2 * WEEK):
+                continue
+            where = None if entry.slow or end - hour >= 2 * WEEK else self._where(hour, end)[0]
+            if not (where or entry.where):
+                days = int(np.clip((end - hour + WEEK) // DAY, 2 * WEEK // DAY, KEPT // DAY))
+                where = self._likeliest(self._survey.gradual(days, self._survey.running()))
+            if where and where != entry.where:
+                register.entries.revise(entry.id, entry.flow, at, where=where)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamd.jit import Array
 from streamd.zones.pressure.hours import DAY, WEEK
-from streamd.zones.pressure.window import Window
+from streamd.zones.pressure.window import Window, precision
 
 LEAST_HOURS = 3 * DAY
 """Of a gauge, before its noise is known and it is used."""
@@ -22,8 +22,10 @@ FINEST = 1e-3
 """Metres, or L/s: no gauge is taken to be steadier."""
 WANDER = 3.0
 """Variance over weeks, for each unit of it from one day to the next."""
-RESPONSE = 0.3
-"""A typical leak moves pressures off their curve by this share of what demand moves them on it."""
+CARRY_OVER = 1.2, 6.0
+"""Its limits. What lasts longer is counted in the daily noise."""
+LOUDNESS = np.linspace(0, 0.9, 10)
+"""The values that are tried. Sensors always have some noise of their own."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,12 @@ class Noise:
     """Covariance of what is left in a day's mean beyond that, and does not average away."""
     balance: Array
     """The same two variances, for the balance."""
-    response: float
-    """For want of a model: how far a leak of 1 L/s moves the pressures, in all."""
+    loudness: float
+    """See `Frame`. `hourly` is for an hour of usual flow."""
+    carry_over: float
+    """Hours' errors are not independent, so the variance of their mean is this much greater."""
+    slope: Array
+    """How far each gauge moves along its curve for 1 L/s more demand."""
 
     def state(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -52,13 +58,15 @@ class Noise:
         return whiten.T @ axes, daily
 
 
-def learn(window: Window, pressures: int) -> Noise:
+def learn(window: Window) -> Noise:
     """From a window cut with no routine. Weekly knots let slow change pass, whatever its cause."""
     first, end = window.hour[0], window.hour[-1] + 1
     knots = [window.ramp(hour - WEEK, hour) for hour in range(end, first + DAY, -WEEK)]
     residuals = np.hstack([window.curve(knots).residuals, window.level(knots).residuals])
-    swing = np.linalg.norm(_sigma(window.gauges - _median(window.gauges))[:pressures])
-    response = RESPONSE * (swing + FINEST) / (window.balance.std() + FINEST)
+    flow = window.balance - window.balance.mean()
+    slope = np.nansum((window.gauges - _median(window.gauges)) * flow, axis=0) / (
+        np.sum(flow**2) + FINEST
+    )
     routine = _routine(residuals, window.clock)
     # The level was fitted before its daily cycle was known, which bends it at each shift.
     window.balance -= routine[window.clock, -1:]
@@ -66,6 +74,8 @@ def learn(window: Window, pressures: int) -> Noise:
     residuals = np.hstack([residuals[:, :-1] - routine[window.clock, :-1], balance])
     residuals[~window.sound] = np.nan
 
+    loudness = _loudness(residuals[:, :-1], window.gain)
+    residuals[:, :-1] *= precision(window.gain, loudness)[:, None]
     hourly = _covariance(residuals)
     hourly = (1 - SHRINK) * hourly + np.diag(SHRINK * hourly.diagonal() + FINEST**2)
     days = _by((end - 1 - window.hour) // DAY, residuals, (end - 1 - first) // DAY + 1)
@@ -76,14 +86,17 @@ def learn(window: Window, pressures: int) -> Noise:
     root = np.linalg.cholesky(hourly[:-1, :-1])
     whiten = np.linalg.inv(root)
     sizes, axes = np.linalg.eigh(whiten @ daily[:-1, :-1] @ whiten.T)
-    beyond = root @ axes * np.sqrt(WANDER * (sizes - 2 / DAY).clip(0))
+    chance = (1 + np.sqrt(len(sizes) / len(means))) ** 2 / DAY  # Marchenko and Pastur's edge
+    beyond = root @ axes * np.sqrt(WANDER * (sizes - chance).clip(0))
     return Noise(
         routine=routine.astype(np.float32),
         known=np.isfinite(residuals[:, :-1]).sum(axis=0) >= LEAST_HOURS,
         hourly=hourly[:-1, :-1].copy(),
         daily=beyond @ beyond.T,
         balance=np.array([hourly[-1, -1], WANDER * daily[-1, -1]]),
-        response=float(response),
+        loudness=loudness,
+        carry_over=_carry_over(residuals[:, :-1]),
+        slope=slope,
     )
 
 
@@ -98,6 +111,26 @@ def _routine(residuals: Array, clock: Array) -> Array:
     doubt = ROUTINE_SIGMAS * _sigma(left - weekly[clock])
     doubt[-1] = 0  # the balance surely has a weekly routine
     return np.tile(daily, (7, 1)) + weekly - weekly.clip(-doubt, doubt)
+
+
+def _loudness(residuals: Array, gain: Array) -> float:
+    """The likeliest, for residuals that are normal."""
+    scores = _scores(residuals)
+    squares, counts = np.nansum(scores**2, axis=1), np.isfinite(scores).sum(axis=1)
+    weights = np.array([precision(gain, loudness) ** 2 for loudness in LOUDNESS])
+    costs = counts.sum() * np.log(weights @ squares + FINEST) - np.log(weights) @ counts
+    return float(LOUDNESS[costs.argmin()])
+
+
+def _carry_over(residuals: Array) -> float:
+    """As for a first-order autoregression."""
+    scores = np.nan_to_num(_scores(residuals))
+    kept = np.sum(scores[1:] * scores[:-1]) / (np.sum(scores**2) + FINEST)
+    return float(np.clip((1 + kept) / (1 - kept), *CARRY_OVER))
+
+
+def _scores(residuals: Array) -> Array:
+    return (residuals / (_sigma(residuals) + FINEST)).clip(-CLIP_SIGMAS, CLIP_SIGMAS)
 
 
 def _by(keys: Array, rows: Array, count: int) -> Array:

@@ -23,10 +23,18 @@ class Loss:
     """What it has gradually gained on each day, today first."""
     steady: float = 0.0
     """Its flow when it was last not growing. 0 if it has grown ever since it was found."""
+    sudden: float = 0.0
+    """The part of its flow that came at once, which is the better known."""
+    scale: float = 1.0
+    """Its flow, over what pressure alone makes it."""
+    doubted: int = 0
+    """Days on which its growth has looked like no water, less those on which it did."""
     ended: int | None = None
     mistaken: bool = False
     """It ended because it was no leak."""
     entry: str | None = None
+    former: str | None = None
+    """Its entry, once that has ended."""
     excused: float = 0.0
     """The part of its flow that an operator has declared normal."""
 
@@ -36,6 +44,16 @@ class Loss:
     def grow(self, flow: float, days: int) -> None:
         self.growth[:days] += flow / days
         self.flow += flow
+
+    def jump(self, flow: float) -> None:
+        self.flow, self.sudden = self.flow + flow, max(self.sudden + flow, 0)
+        self.steady = self.steady and self.steady + flow
+
+    def rescale(self, factor: float) -> None:
+        """It has the same effect on the gauges, with that many times the flow."""
+        for name in ("flow", "steady", "sudden", "scale", "growth"):
+            setattr(self, name, getattr(self, name) * factor)
+        self.signature = np.append(self.signature[:-1] / factor, 1)
 
 
 @dataclass(eq=False)

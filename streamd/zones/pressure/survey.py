@@ -21,6 +21,8 @@ from streamd.zones.pressure.window import Frame, Layout, Window
 
 LEARNING = 2 * WEEK - DAY
 """Hours of readings before anything is judged: enough to have seen each weekday's routine twice."""
+RELEARN = 3
+"""Days for which routine and noise are kept."""
 BLIND_AFTER = 3 * DAY
 """Hours with no pressure, after which the flow alone must follow the zone's leaks."""
 LEAST = 0.01
@@ -31,6 +33,8 @@ CONVINCING = 20.0
 """Evidence that a leak needs to be listed, at a sensitivity of 1."""
 WATER = 5.0
 """And the log odds of its being water."""
+DRY = -2.0
+"""The log odds at which a listed leak is withdrawn."""
 KINK = 0.15
 """Of a week's growth: how much of an abrupt change a growing leak may make, by stopping."""
 
@@ -47,6 +51,8 @@ class Survey:
         """The zone's mean flow when it was first learned. Changes are scaled to it."""
         self.losses: list[Loss] = []
         self.shifts: list[Shift] = []
+        self.next_look = 0
+        """The hour at which to look for a shift."""
         self._catalogue: Catalogue | None = None
 
     @property
@@ -69,7 +75,8 @@ class Survey:
         self.losses = [loss for loss in self.losses if (loss.ended or np.inf) > oldest]
         for loss in self.losses:
             loss.growth = np.pad(loss.growth, (min(days, KEPT), 0))[: len(loss.growth)]
-        self._learn()
+        if self._catalogue is None or self.hours.end // DAY % RELEARN < days:
+            self._learn()
 
     def find_onset(self) -> Onset | None:
         return changes.find_onset(self._frame(), self.catalogue.noise)
@@ -101,6 +108,12 @@ class Survey:
             return Where(sensor=sensor), 0.0
         return places.place(sensor, self.network, found.likelihoods(cause))
 
+    def near(self, where: Where, metres: float) -> list[int]:
+        """The model's pipes about a place. There are none if it has lost that pipe."""
+        if self.network is None or where.pipe not in self.network.pipes:
+            return []
+        return self.network.within(self.network.pipes.index(where.pipe), metres)
+
     def state(self) -> dict[str, Any]:
         numbers = {loss: number for number, loss in enumerate(self.losses)}
         return {
@@ -108,6 +121,7 @@ class Survey:
             "gauges": self.layout.gauges,
             "hours": self.hours.state(),
             "usual_flow": self.usual_flow,
+            "next_look": self.next_look,
             "noise": self._catalogue and self._catalogue.noise.state(),
             "losses": [
                 vars(x) | {"where": msgspec.to_builtins(x.where), "growth": x.growth.copy()}
@@ -119,6 +133,7 @@ class Survey:
     def restore(self, state: dict[str, Any]) -> None:
         """History is kept unless the zone's flows have changed. Leaks are always kept."""
         layout, self.usual_flow = self.layout, state["usual_flow"]
+        self.next_look = state["next_look"]
         gauges = np.append(_places(layout.gauges, state["gauges"]), len(state["gauges"]))
         self.losses = [Loss(**fields) for fields in state["losses"]]
         for loss in self.losses:
@@ -145,8 +160,10 @@ class Survey:
 
     def _frame(self) -> Frame:
         shifts = [shift.hour for shift in self.shifts]
-        routine = self._catalogue.noise.routine if self._catalogue else None
-        return Frame(self.layout, self.hours, self.usual_flow, shifts, routine)
+        learned = (
+            (self.catalogue.noise.routine, self.catalogue.noise.loudness) if self._catalogue else ()
+        )
+        return Frame(self.layout, self.hours, self.usual_flow, shifts, *learned)
 
     def _learn(self) -> None:
         self._catalogue, end = None, self.hours.end
@@ -155,7 +172,7 @@ class Survey:
             self.usual_flow = self.usual_flow or float(np.nanmean(np.abs(balance)))
             window = Window(self._frame(), end - KEPT, end)
             if window.holds(end - KEPT, end, LEARNING // 2):
-                self._use(learn(window, self.layout.pressures))
+                self._use(learn(window))
 
     def _use(self, noise: Noise) -> None:
         self._catalogue = Catalogue(self.layout, self.network, noise, self.usual_flow)

@@ -67,8 +67,10 @@ class Frame:
     usual_flow: float
     shifts: Sequence[int]
     """The hours at which the curve is known to have moved."""
-    routine: Array | None
+    routine: Array | None = None
     """[hour of the week, gauges and then balance]: what recurs, and is taken off."""
+    loudness: float = 0.0
+    """The share of the gauges' variance at usual flow that comes from demand, and grows with it."""
 
 
 class Window:
@@ -80,7 +82,8 @@ class Window:
         driven &= np.isfinite(means[:, layout.driving_flows.start : layout.levels.stop]).all(axis=1)
         means, self.clock = means[driven], hours.clock[rows][driven]
         self.hour = np.arange(end - len(driven), end)[driven]
-        self.sound = ~hours.odd[rows][driven]
+        gauged = np.isfinite(means[:, -layout.pressures :]).any(axis=1)
+        self.sound = gauged & ~hours.odd[rows][driven]
         """The rows that are fitted. The others only have residuals."""
         self._shifts = [hour for hour in frame.shifts if first < hour < end]
         for hour in self._shifts:
@@ -95,6 +98,7 @@ class Window:
             self.sound &= (swings <= limit).all(axis=1)
         self.gain = np.maximum(np.abs(load[:, 0]), LEAST_LOAD) ** GAIN_POWER
         """How strongly each hour shows a leak; 1 at usual flow."""
+        self.precision = precision(self.gain, frame.loudness)
         self._drivers = np.hstack(
             [load, load * np.abs(load), flows, flows * load, flows**2, means[:, layout.levels]]
         )
@@ -124,7 +128,7 @@ class Window:
         for hour in self._shifts:
             columns.append(terms * self.after(hour)[:, None])
             ridge += [FREE, FREE] + [HELD] * drivers.shape[1]
-        return Fit(np.hstack(columns), np.array(ridge), self.gauges, self.sound * 1.0)
+        return Fit(np.hstack(columns), np.array(ridge), self.gauges, self.sound * self.precision)
 
     def level(self, trends: Sequence[Array] = ()) -> "Fit":
         """The same for the balance. Demand varies least when it is least, so nights count most."""
@@ -150,7 +154,9 @@ class Fit:
         residuals = np.empty_like(self.values)
         for columns, weights, solve in self._groups:
             values = self.values[:, columns]
-            residuals[:, columns] = values - self.design @ (solve @ np.nan_to_num(values * weights))
+            residuals[:, columns] = values - self.design @ (
+                solve @ np.where(weights > 0, values * weights, 0)
+            )
         return residuals
 
     def project(self, shapes: Array) -> tuple[Array, Array]:
@@ -158,12 +164,12 @@ class Fit:
         size's variance for unit noise (Frisch and Waugh). It is vast where a column cannot tell."""
         sizes = np.empty((shapes.shape[1], self.values.shape[1]))
         variances = np.empty_like(sizes)
-        residuals = np.nan_to_num(self.residuals)
         for columns, weights, solve in self._groups:
             weighted = shapes * weights
             apart = weighted - weights * (self.design @ (solve @ weighted))
             variance = 1 / ((weighted * apart).sum(axis=0).clip(0) + FREE)[:, None]
-            sizes[:, columns] = weighted.T @ (residuals[:, columns] * weights) * variance
+            residuals = np.where(weights > 0, self.residuals[:, columns] * weights, 0)
+            sizes[:, columns] = weighted.T @ residuals * variance
             variances[:, columns] = variance
         return sizes, variances
 
@@ -176,6 +182,11 @@ class Fit:
             inverse = np.linalg.inv(design.T @ design + np.diag(self.ridge))
             groups.append((columns, weights, inverse @ design.T))
         return groups
+
+
+def precision(gain: Array, loudness: float) -> Array:
+    """1 over each hour's noise. Demand strays in proportion, and shows as strongly as a leak."""
+    return 1 / np.sqrt(1 - loudness + loudness * gain**4)
 
 
 def _alike(present: Array) -> Iterator[tuple[Array, Array]]:
