@@ -24,7 +24,7 @@ END = _words("end ends ending to until bis ende fin")
 SENSOR = (
     "sensor", "meter", "tag", "tagname", "contador", "compteur", "contatore", "medidor", "zahler",
     "messstelle", "device", "logger", "channel", "entity", "id", "serial", "dma", "name", "site",
-    "station", "district", "zone", "sector", "location",
+    "station", "district", "zone", "sector", "location", "tagid", "meterid", "sensorid", "deviceid",
 )  # fmt: skip
 """From the surest to the least sure."""
 LABEL = _words("id name no nr number code ref reference")
@@ -66,6 +66,7 @@ _FOREIGN_UNITS = _words(
 )
 _UNSIZED = re.compile(
     r"af|bbls?|barrels?|yd3|cubic .*|[cm]l|tons?|tonnes?|imp|impulses?|pulses?|counts?"
+    r"|[a-z]{1,2}(?:gals?|m3|cf|ft3)"
     r"|[x×*] ?[\d.,]+|[x×*]? ?[\d.,]+ ?(?:l|m3|gal\w*|lit\w+)"
 )
 """Volumes of a size that is not known, or is not the same everywhere."""
@@ -178,6 +179,9 @@ def _without_unit(text: str) -> tuple[str, str | None, str | None]:
             )
         if fits:
             return name, unit, None
+    first, _, others = plain.partition(" ")
+    if len(first) > 1 and words_of(others) & USAGE and is_volume(unit := _spelled_unit(first)):
+        return text, unit, None  # as in `Litres used`
     if words_of(plain) & FLOW and "per" in words_of(plain):
         return text, None, plain
     return text, None, None

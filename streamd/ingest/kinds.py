@@ -25,6 +25,7 @@ FEW_RISES = 5
 ODD_FALLS = 3
 """More than a glitch and a reset."""
 RISES_PER_GLITCH = 50
+"""A register rises at least so often for each count that is sent wrong."""
 RISES_PER_RESTART = 5
 """A register that starts again each midnight rises at least so often in between."""
 LEAST_CHANGE = 0.002
@@ -52,9 +53,8 @@ def title_of(kind: Kind, paths: InputSettings) -> Heading:
 def clues_of(kind: Kind, paths: InputSettings) -> Clues:
     """Those of the values that messages have given, of this kind."""
     title = title_of(kind, paths)
-    return Clues(
-        kind, title, has_unit=bool(title.unit) and is_volume(title.unit) != (kind == "flow")
-    )
+    suits = is_volume(title.unit) != (kind == "flow")
+    return Clues(kind, title, has_unit=bool(title.unit) and suits)
 
 
 def of_field(field: Kind, title: Heading, unit: str | None, meter: MeterSettings) -> Kind:
@@ -147,16 +147,18 @@ def doubt_of_name(clues: Clues, meter: MeterSettings) -> str | None:
     if clues.has_unit or (meter.total_unit and not is_flow):
         return None
     unit, setting = (meter.unit, "unit") if is_flow else (meter.volume_unit, "total_unit")
-    if title.words & headings.PULSES and not title.words & headings.FLOW and meter.reads != "flow":
+    says_flow = bool(title.words & headings.FLOW)
+    if title.words & headings.PULSES and not says_flow and meter.reads != "flow":
+        return f'may count pulses, but is read in {unit}: give their size, as total_unit = "10 L"'
+    if (
+        is_flow
+        and not meter.reads
+        and (title.unit or (title.words & headings.USAGE and not says_flow))
+    ):
         return (
-            f'may count pulses, but is read in {unit}: give one\'s volume, as total_unit = "10 L"'
-        )
-    if is_flow and not meter.reads and (title.unit or title.words & headings.USAGE):
-        is_called_flow = title.words & headings.FLOW and not title.unit
-        return None if is_called_flow else (
             f"is read as a flow in {unit}, but is named like a volume: if it has the volume in "
             'each interval, set reads = "volume" and total_unit, or else reads = "flow"'
-        )  # fmt: skip
+        )
     if odd := title.odd_unit:
         return f"is read in {unit}, as {shown(odd)} is no known unit: if it is one, set {setting}"
     return None

@@ -74,24 +74,18 @@ class Quantities:
         title = kinds.title_of(field, paths)
         if field == "flow" and field_of(paths.flow) == "value" and tag(sensor).unit:
             title = headings.heading(sensor)
-        if (
-            written
-            and not known_unit(written)
-            and headings.is_unsized(written)
-            and written.isalpha()
-        ):
-            kind = kinds.of_field(field, title, meter.volume_unit, meter)
-            if kind != "flow" and meter.total_unit:
-                return kind, 1.0
+        stated = known_unit(written)
+        counts = bool(written and written.isalpha() and not stated and headings.is_unsized(written))
+        kind = kinds.of_field(field, title, meter.volume_unit if counts else stated, meter)
+        if counts and not meter.total_unit:
             raise kinds.no_size(written)
-        kind = kinds.of_field(field, title, known_unit(written), meter)
         if not written:
             kinds.check_size(title, meter)
-        fits = is_volume(title.unit) == (kind != "flow") and (
-            kind == "flow" or not meter.total_unit
-        )
-        unit = written or (title.unit if fits else None)
-        return kind, conversion(unit, kind != "flow", meter) if unit else 1.0
+        is_total = kind != "flow"
+        if is_total and meter.total_unit and (counts or not written):
+            return kind, 1.0
+        unit = written or (title.unit if is_volume(title.unit) == is_total else None)
+        return kind, conversion(unit, is_total, meter) if unit else 1.0
 
     def _channel(self, sensor: str, field: Field, unit: str | None) -> Channel | None:
         """None for some other quantity. `unit` is the standard spelling of the value's own."""

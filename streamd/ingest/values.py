@@ -202,4 +202,4 @@ def conversion(text: object, is_total: bool, meter: MeterSettings) -> float:
     except ValueError:
         detail = f"{shown(text)} is not a known unit of {'volume' if is_total else 'flow'}"
         hint = ": if the values are no flows, set the meter's `reads`"
-        raise Refusal("bad_unit", detail + hint * is_volume(any_unit(text))) from None
+        raise Refusal("bad_unit", detail + hint * (not is_total and not head_unit(text))) from None

@@ -21,3 +21,13 @@ def test_sent_volumes_give_what_replay_gives_and_a_register_is_pointed_out(broke
         )
         until(lambda: daemon.metric("streamd_doubted_meters") == 1, "the doubt", 0.2)
         assert [line["sensor"] for line in daemon.log("like a register")] == ["counter"]
+
+
+def test_check_sees_a_fleet_of_registers_in_a_few_readings_of_each(broker, tmp_path):
+    def fleet(value):
+        return [(f"m{n}", day(0) + HOUR_MS // 4 * i, value(i)) for i in range(4) for n in range(30)]
+
+    for value, doubted in (lambda i: 52_000 + 9 * i, True), (lambda i: 40 + 9 * i, False):
+        with Rig(broker, tmp_path) as rig:
+            rig.send(fleet(value))
+            assert ("so for 29 more" in streamd(rig.settings, "check").stdout) == doubted

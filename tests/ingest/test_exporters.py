@@ -141,9 +141,26 @@ def test_a_time_column_for_each_series(tmp_path, header, names, end):
     assert [(r.reason, r.sensor) for r in read.rejected] == [("bad_timestamp", names[1])]
 
 
+def test_a_spreadsheets_day_numbers_for_each_series(tmp_path):
+    read = load(tmp_path, "A Time,A,B Time,B\n46094.5,1,46095,2")
+    assert read.rows == [("A", ms("2026-03-13T12:00"), 1), ("B", ms("2026-03-14"), 2)]
+
+
 def test_a_second_time_that_has_no_series(tmp_path):
     text = "ts,flow,received,seq\n2026-07-01 10:00,1,2026-07-01 10:05,77"
     assert load(tmp_path, text).rows == [("flows", ms("2026-07-01T10:00"), 1)]
+
+
+def test_the_times_of_one_meters_several_values_are_not_several_series(tmp_path):
+    text = "Meter ID,Read Time,Read,Flow Time,Flow\n7,2026-07-01 10:00,90,2026-07-01 09:00,1"
+    with pytest.raises(InputError, match="--time-column"):
+        load(tmp_path, text)
+
+
+def test_the_quality_column_of_a_json_file(tmp_path):
+    text = "\n".join(json.dumps(reading(ts=T + q, ok=q)) for q in (0, 192))
+    given = {"files": {"quality_column": "ok"}, "input": {"good_quality": [192]}}
+    assert load(tmp_path, text, **given).values == [None, 12.4]
 
 
 def flagged(heading, good, bad):

@@ -75,6 +75,7 @@ HEADINGS = {
     "Water use (100 gal)": 100 * GALLON_L,
     "Verbrauch in m³": 1000,
     "volumeLitres": 1,
+    "Gallons used": GALLON_L,
     "North (cubic feet)": CCF_L / 100,
     "volume": 1,
 }
@@ -96,12 +97,29 @@ def test_a_columns_behaviour_tells_volumes_from_a_register(tmp_path, heading):
         ("ts,Value", "{} dL", 0.1),
         ("ts,Flow,Unit", "{},m3", 1000),
         ("ts,Tag,Value", "FQ1 Volume (m3),{}", 1000),
+        ("ts,Usage\n,100 gal", "{}", 100 * GALLON_L),
+        ("ts,id,Total unit,Volume,Volume unit", "a,CCF,{},dL", 0.1),
         ("Units: CCF\nts,Usage", "{}", CCF_L),
     ],
 )
 def test_the_unit_may_stand_anywhere(tmp_path, header, row, litres, totals):
     assert of_file(tmp_path, table(header, USED, row), files={"totals": totals}) == expected(litres)
     assert of_file(tmp_path, table(header, COUNTS, row)) == expected(litres, 1)
+
+
+@pytest.mark.parametrize("header", ["ts,a,a unit,b,b unit", "ts,a,Unit,b,Unit"])
+def test_each_column_may_have_a_column_of_units(tmp_path, header):
+    read = load(tmp_path, table(header, [6], "{},L/s,6,m3/h"), defaults={"unit": "L/min"})
+    assert read.values == pytest.approx([360, 100])
+
+
+def test_a_row_that_lacks_its_unit_is_like_the_others(tmp_path):
+    text = table("ts,Usage,Unit", USED, "{},dL").replace("8,dL", "8,")
+    assert of_file(tmp_path, text) == expected(0.1)
+
+
+def test_a_column_of_volumes_beside_that_of_flows(tmp_path):
+    assert of_file(tmp_path, table("ts,id,flow,volume", USED, "a,,{}")) == expected()
 
 
 def test_a_time_may_end_its_interval(tmp_path):
@@ -187,7 +205,7 @@ def test_a_doubt_names_its_remedy(tmp_path, header, values, warning, remedy, lit
 
 
 @pytest.mark.parametrize(
-    ("header", "row"), [("Total (bbl)", "{}"), ("total_ml", "{}"), ("Total,Unit", "{},pulses")]
+    ("header", "row"), [("Total (bbl)", "{}"), ("total_tgal", "{}"), ("Total,Unit", "{},pulses")]
 )
 def test_a_volume_of_unknown_size_is_never_taken_for_a_litre(tmp_path, header, row):
     text = table(f"ts,{header}", COUNTS, row)

@@ -40,7 +40,8 @@ def test_a_registry_that_is_away_delays_readings_and_loses_none(broker, tmp_path
         with registry:
             send(framed[1])
             rig.drain()
-            assert checked(rig.settings, "error") == ""
+            assert "rejected" not in checked(rig.settings, "warning", "error")
+            assert "hold 200 reading(s) of 2 meter(s)" in checked(rig.settings, "ok")
 
         daemon.kill()
         daemon = rig.start()

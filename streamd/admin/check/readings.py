@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from streamd.channels import label, quantity_of
 from streamd.config import Settings
 from streamd.config.base import format_duration
 from streamd.ingest import behaviour, kinds
-from streamd.ingest.batch import KINDS
+from streamd.ingest.batch import FLOW, KINDS
 from streamd.ingest.decoder import Decoder
 from streamd.kafka.follow import follow
 from streamd.kafka.reader import place
@@ -18,6 +19,12 @@ from streamd.kafka.registry.client import Registry
 MESSAGES_PER_PARTITION = 200
 ENOUGH_GAPS = 3
 """Gaps between a meter's readings that are needed to tell its pace."""
+REGISTER_CHANGE = 0.01
+"""Share of its count by which a register rises from one reading to the next. Flows that all rise
+together, as at dawn, do so by more."""
+
+_Value = tuple[int, int, float]
+"""A reading's kind, time and value."""
 
 
 async def sample(settings: Settings) -> tuple[str, list[str]]:
@@ -27,7 +34,7 @@ async def sample(settings: Settings) -> tuple[str, list[str]]:
     if not (messages := sum(map(len, newest.values()))):
         return "there are no readings yet to try the settings on", []
     times, partitions, refusals = defaultdict(list), defaultdict(set), []
-    values: dict[str, list[tuple[int, int, float]]] = defaultdict(list)
+    values: dict[str, list[_Value]] = defaultdict(list)
     registry = Registry(settings)
     for partition, records in newest.items():
         batch = await registry.decode(Decoder(settings), records, place(partition))
@@ -56,26 +63,31 @@ async def sample(settings: Settings) -> tuple[str, list[str]]:
             f"{len(slow)} meter(s), such as {label(slow[0])}, report less often than their `step` "
             f"of {step}: set it to their real pace, or leave it unset"
         )
-    doubted = defaultdict(list)
-    for name, own in values.items():
-        doubted[_doubt(settings, name, own)].append(name)
-    faults += [
-        f"{names[0]} {doubt}" + f" (and so for {len(names) - 1} more)" * (len(names) > 1)
-        for doubt, names in doubted.items()
-        if doubt
-    ]
+    faults += _doubts(settings, values)
     held = f"{sum(map(len, times.values())):,} reading(s) of {len(times)} meter(s)"
     return f"the newest {messages:,} message(s) hold {held}", faults
 
 
-def _doubt(settings: Settings, name: str, values: list[tuple[int, int, float]]) -> str | None:
-    """From its kinds, times and values. Only those of the kind that is used count."""
-    used, moves = min(values)[0], np.recarray(1, behaviour.MOVES)[0]
-    behaviour.clear(moves)
-    for _, _, value in sorted(reading for reading in values if reading[0] == used):
-        behaviour.count(moves, value)
-    clues, meter = kinds.clues_of(KINDS[used], settings.input), settings.for_meter(name)
-    return kinds.doubt(clues, moves, meter) or kinds.doubt_of_name(clues, meter)
+def _doubts(settings: Settings, values: dict[str, list[_Value]]) -> Iterator[str]:
+    doubted, of_flows = defaultdict(list), {}
+    for name, own in values.items():
+        used, moves = min(own)[0], np.recarray(1, behaviour.MOVES)[0]
+        behaviour.clear(moves)
+        for _, _, value in sorted(reading for reading in own if reading[0] == used):
+            behaviour.count(moves, value)
+        clues, meter = kinds.clues_of(KINDS[used], settings.input), settings.for_meter(name)
+        if doubt := kinds.doubt(clues, moves, meter) or kinds.doubt_of_name(clues, meter):
+            doubted[doubt].append(name)
+        elif used == FLOW and not meter.reads and moves.moved:
+            of_flows[name] = moves
+    # In a large fleet each meter has few of these readings, but together they may show it.
+    pooled = {f: sum(moves[f] for moves in of_flows.values()) for f in behaviour.MOVES.names or ()}
+    if pooled["moved"] < REGISTER_CHANGE * pooled["size"]:
+        clues = kinds.clues_of("flow", settings.input)
+        if doubt := kinds.doubt(clues, pooled, settings.for_meter(next(iter(of_flows)))):
+            doubted[doubt] += of_flows
+    for doubt, names in doubted.items():
+        yield f"{names[0]} {doubt}" + f" (and so for {len(names) - 1} more)" * (len(names) > 1)
 
 
 def _is_slow(settings: Settings, name: str, ts: list[int]) -> bool:

@@ -1,6 +1,7 @@
 """What the readings of all the files show about each meter, and whether that is believable."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ import numpy as np
 from streamd.channels import label, quantity_of, sensor_of
 from streamd.config import MeterSettings
 from streamd.config.base import format_duration
-from streamd.config.meter import STEPS_S
+from streamd.config.meter import STEPS_S, Kind
 from streamd.errors import InputError
-from streamd.ingest import kinds
+from streamd.ingest import headings, kinds
 from streamd.ingest.batch import FLOW, KINDS, TOTAL, VOLUME
 from streamd.ingest.dates import unaccented
 from streamd.ingest.files.intake import Intake
@@ -118,6 +119,9 @@ class Findings:
         if kind != FLOW:
             unit = UNITS[counts["total_unit"]] or (clues.title.unit if clues.has_unit else None)
             said = "" if unit or settings.total_unit else " (as the flow; see total_unit)"
+            said = (
+                said and ("" if meter in self._intake.clues else " unless a unit is given") + said
+            )
             unit = settings.volume_unit if unit in (None, COUNTS) else unit
             phrases.append(f"{KINDS[kind]}s in {unit}{said}")
         elif not _is_of_one_kind(counts):
@@ -154,15 +158,15 @@ class Findings:
         counts, settings = self._meters[meter], self._intake.settings
         kind = KINDS[counts["kind"]]
         said = self._intake.clues.get(meter) or kinds.clues_of(kind, settings.input)
+        title = said.title
         is_open = said.is_open and (settings.files.totals is None or kind != "flow")
-        if (said.kind, kind) == ("flow", "total"):  # headed as a flow, in a unit of volume
-            is_open = is_open or bool(kinds.like_volumes(counts["moves"]))
-        return Clues(
-            kind=said.kind if (said.kind, kind) == ("volume", "total") else kind,
-            title=said.title,
-            is_open=is_open and _is_of_one_kind(counts),
-            has_unit=said.has_unit or bool(counts["flow_unit" if kind == "flow" else "total_unit"]),
-        )
+        has_unit = said.has_unit or bool(counts["flow_unit" if kind == "flow" else "total_unit"])
+        if (said.kind, kind) == ("flow", "total"):  # by its rows' unit, or the column beside it
+            title = self._intake.beside_flow.get(meter, title)
+            may_be = (has_unit or title.words == {"volume"}) and not title.words & headings.REGISTER
+            is_open = is_open or (may_be and bool(kinds.like_volumes(counts["moves"])))
+        kind = said.kind if (said.kind, kind) == ("volume", "total") else kind
+        return Clues(kind, title, is_open and _is_of_one_kind(counts), has_unit)
 
     def _settle_kinds(self, all_clues: dict[int, Clues]) -> None:
         moves = self._meters["moves"]
@@ -181,17 +185,17 @@ class Findings:
                 raise InputError(f"meter {shown(name)}: {refusal.detail}") from None
             if _is_of_one_kind(self._meters[meter]):
                 self.kinds[meter] = KINDS.index(kind)
-            if clues.has_unit and (kind == "flow") != (clues.kind == "flow"):
-                self._doubts[
-                    f"has a unit that does not suit reads = {kind!r}: it is not used"
-                ].append(name)
-            clues = clues._replace(kind=kind)
-            for doubt in (
-                kinds.doubt(clues, moves[meter], settings),
-                kinds.doubt_of_name(clues, settings),
-            ):
-                if doubt:
-                    self._doubts[doubt].append(name)
+            for doubt in filter(None, self._doubts_of(meter, clues, kind)):
+                self._doubts[doubt].append(name)
+
+    def _doubts_of(self, meter: int, clues: Clues, kind: Kind) -> Iterator[str | None]:
+        settings = self._intake.settings_of(meter)
+        if clues.has_unit and (kind == "flow") != (clues.kind == "flow"):
+            yield f'has a unit that does not suit reads = "{kind}", so it is not used'
+        is_bare_field = meter not in self._intake.clues and not clues.title.says_flow
+        clues = clues._replace(kind=kind, is_open=clues.is_open or is_bare_field)
+        yield kinds.doubt(clues, self._meters["moves"][meter], settings)
+        yield kinds.doubt_of_name(clues, settings)
 
     def _kind(self, meter: int) -> int:
         return self._meters["kind"][meter] if self.kinds[meter] == AS_READ else self.kinds[meter]

@@ -10,6 +10,7 @@ from streamd.config import MeterSettings, Settings
 from streamd.errors import InputError
 from streamd.ingest.files.spool import REJECTED, Spool
 from streamd.ingest.files.text import Text
+from streamd.ingest.headings import Heading
 from streamd.ingest.kinds import Clues
 from streamd.ingest.quantities import Quantities
 from streamd.jit import Array
@@ -44,6 +45,8 @@ class Intake:
         """Meters with a column each, which keep the columns' order when rows are sorted."""
         self.clues: dict[int, Clues] = {}
         """What each meter's column or field says of its values."""
+        self.beside_flow: dict[int, Heading] = {}
+        """The column that a meter's values are in, where it leaves that of the flows empty."""
         self.shown: dict[int, dict[str, str]] = defaultdict(dict)
         """The settings that the files show for a meter, beside its step and units."""
         self.tags: dict[str, str] = {}

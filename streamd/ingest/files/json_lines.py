@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamd.config import Settings
-from streamd.config.input import DateOrder
+from streamd.config.input import DateOrder, InputSettings
 from streamd.errors import InputError
 from streamd.ingest.batch import Batch
 from streamd.ingest.dates import NO_ORDER, readings_of
@@ -43,7 +43,7 @@ def is_json(text: Text) -> bool:
 def read_json(text: Text, intake: Intake) -> None:
     part = intake.begin(text)
     part.notes = list(filter(None, [text.note, "JSON"]))
-    settings = intake.settings
+    settings = _with(intake.settings, quality=intake.settings.files.quality_column)
     decoder, may_need_order = _decoder(settings), True
     longest = settings.limits.message_bytes
     # The file's name stands in for the key only if its messages name no meters themselves.
@@ -56,8 +56,7 @@ def read_json(text: Text, intake: Intake) -> None:
             may_need_order = False
             if order := _date_order(text, settings, is_needed=_lack_order(batch) > len(batch)):
                 part.notes.append(ORDER_NAMES[order])
-                paths = settings.input.model_copy(update={"date_order": order})
-                decoder = _decoder(settings.model_copy(update={"input": paths}))
+                decoder = _decoder(_with(settings, date_order=order))
                 batch = decoder.decode(lines, text.name)
         readings = _readings(batch, lines, intake)
         before = [count for count, _ in batch.rejected]
@@ -65,6 +64,11 @@ def read_json(text: Text, intake: Intake) -> None:
         rejections = {count + i: rejected for i, (count, rejected) in enumerate(batch.rejected)}
         intake.mark_rejected(readings, rejections)
         intake.add(readings, lines[-1].position)
+
+
+def _with(settings: Settings, **found: str | None) -> Settings:
+    given = settings.input.model_dump() | {name: value for name, value in found.items() if value}
+    return settings.model_copy(update={"input": InputSettings(**given)})
 
 
 def _decoder(settings: Settings) -> Decoder:

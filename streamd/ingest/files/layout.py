@@ -34,8 +34,8 @@ class Layout:
     """One, or else one for each meter. None in a table of heads alone."""
     heads: list[Column]
     """Those whose headings say that they have pressures or levels."""
-    head_units: list[Column | None]
-    """For each of `heads`."""
+    own_units: list[Column | None]
+    """For each of `columns`."""
     totals: Column | None
     """For the meters of a long table that leave `values` empty."""
     qualities: list[Column | None]
@@ -81,7 +81,7 @@ class _Finder:
         free = self._free.values()
         numbers = min((c.index for c in (*free, *values) if c.kind in NUMERIC), default=0)
         flags = self._take(c for c in free if roles.is_quality(c, self._input, c.index > numbers))
-        unit = self._first(c for c in free if roles.is_unit(c, self._input))
+        unit_columns = self._take(c for c in free if roles.is_unit(c, self._input))
         zone = self._first(filter(roles.is_zone, free))
         quantity = self._first(filter(roles.is_quantity, free))
         tags = None
@@ -103,10 +103,10 @@ class _Finder:
         heads = [c for c in heads if c not in unclear]
         if not values and not heads:
             raise InputError(f"{listed(unclear)} are of one sensor: choose with --column")
-        head_units = [self._first(c for c in free if roles.is_head_unit(c, h)) for h in heads]
+        unit, own_units = self._units(unit_columns, values, heads)
         qualities = [quality or roles.quality_of(column, flags) for column in values + heads]
         ignored = [c for c in free if c.heading.text or c.kind != Kind.EMPTY] + unclear
-        ignored += [c for c in flags if c not in qualities]
+        ignored += [c for c in flags + unit_columns if c not in (unit, *own_units, *qualities)]
         if sensor and len(values) > 1:
             raise InputError(f"with meters named in {sensor}, give --column only one column")
         return Layout(
@@ -116,7 +116,7 @@ class _Finder:
             tags=tags,
             values=values,
             heads=heads,
-            head_units=head_units,
+            own_units=own_units,
             totals=totals,
             qualities=qualities,
             unit=unit,
@@ -165,6 +165,21 @@ class _Finder:
             found.append(with_clock(date, list(self._free.values())))
             self._take(c for c in found[-1].columns if c.index in self._free)
         return found
+
+    def _units(
+        self, found: list[Column], values: list[Column], heads: list[Column]
+    ) -> tuple[Column | None, list[Column | None]]:
+        """The column with each row's unit, and those that have one column's."""
+        own = []
+        for column in values + heads:
+            named = [c for c in (*found, *self._free.values()) if roles.is_unit_of(c, column)]
+            named = [c for c in named if c in found or column in heads]
+            beside = [c for c in found if c.index == column.index + 1 and len(found) > 1]
+            own.append(next(iter(named + beside), None))
+        self._take(c for c in self._free.values() if c in own)
+        if len(values) == 1 and own[0]:  # its rows may be of any quantity
+            return own[0], [None, *own[1:]]
+        return next((c for c in found if c not in own), None), own
 
     def _sensor(self, times: Times, values: int) -> Column | None:
         """`values` is how many columns the user chose, which are no longer free."""

@@ -61,7 +61,7 @@ class Meaning:
             "totals or volumes": held["volumes"],
             **{head: held[head] for head in HEADS},
             "quantity": [layout.quantity],
-            "unit": [layout.unit, *layout.head_units],
+            "unit": [layout.unit, *layout.own_units],
             "quality": list({c.index: c for c in layout.qualities if c}.values()),
         }
         notes += [f"{role} in {listed(filter(None, c))}" for role, c in parts.items() if any(c)]

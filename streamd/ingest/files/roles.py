@@ -72,8 +72,8 @@ def is_unit(column: Column, settings: InputSettings) -> bool:
     return words.isdisjoint(headings.SENSOR) and all(map(max, flows, heads))
 
 
-def is_head_unit(column: Column, of: Column) -> bool:
-    """Whether it gives the unit of a column of pressure or level, as `pressure_unit` does."""
+def is_unit_of(column: Column, of: Column) -> bool:
+    """Whether it is named as the unit of another, as `pressure_unit` is."""
     words = column.heading.words
     return bool(words & headings.UNIT) and words - headings.UNIT == of.heading.words
 

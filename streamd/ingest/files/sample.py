@@ -227,7 +227,7 @@ def _header(rows: list[Row], above: int, time: int, first: int) -> tuple[list[st
     if above and repeated and _filled(rows[above - 1]) > 1:
         header = _stacked(rows[above - 1], header, time)
     start = above + 1
-    while start < first and Kind.NUMBER not in map(kind_of, rows[start]):
+    while start < first and not _has_number(rows[start]):
         below = ["" if cell.strip("()[]").lower() in MISSING else cell for cell in rows[start]]
         if _is_unit_row(below):
             units = [f"({cell.strip('()[]')})" if cell else "" for cell in below]
@@ -257,7 +257,12 @@ def _is_unit_row(row: Row) -> bool:
     units = (cell.strip("()[]") for cell in row if len(cell) > 2 or cell in short)
     heads = [head_unit(cell.strip("()[]")) for cell in row[1:] if cell]
     has_units = any(map(known_unit, units)) or (bool(heads) and all(heads))
-    return has_units and Kind.NUMBER not in map(kind_of, row)
+    return has_units and not _has_number(row)
+
+
+def _has_number(row: Row) -> bool:
+    """Above the readings, `100 gal` is a unit."""
+    return any(kind_of(cell) == Kind.NUMBER and not known_unit(cell) for cell in row)
 
 
 def _names_time(cell: str, settings: FileSettings) -> bool:

@@ -80,6 +80,8 @@ class Table:
             clues = clues._replace(title=headings.heading(name))
         if meter not in intake.clues or clues.is_open:
             intake.clues[meter] = clues
+        if self._layout.totals:
+            intake.beside_flow[meter] = self._layout.totals.heading
         times = self._layout.times_of(self._layout.values[position])
         if any(column.heading.words & headings.END for column in times.columns):
             intake.shown[meter]["volume_time"] = "end"

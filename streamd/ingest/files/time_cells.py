@@ -11,8 +11,8 @@ from streamd.config.input import DateOrder, InputSettings
 from streamd.ingest.dates import day_number, readings_of
 from streamd.ingest.files.cells import Cells, Chunk, Refusals
 from streamd.ingest.files.date_order import ORDER_NAMES, find_date_order
-from streamd.ingest.files.sample import Column, Kind
-from streamd.ingest.files.time_columns import Times
+from streamd.ingest.files.sample import Column
+from streamd.ingest.files.time_columns import Times, has_serials, is_serial
 from streamd.ingest.refusal import Refusal, shown
 from streamd.ingest.timestamps import (
     DAY_MS,
@@ -32,8 +32,6 @@ from streamd.jit import Array
 UTC, METERS_CLOCK = -2, -1
 _SERIAL_1970 = 25569
 """A spreadsheet's number for 1 January 1970."""
-_SERIALS = range(29221, 109575)
-"""1980 to 2200."""
 _NONE = np.iinfo(np.int64).min
 _SUFFIX = np.dtype([("half_day_ms", "i8"), ("offset_ms", "i8"), ("zone", "i2")])
 _HEADING_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z/]|-[a-z])")
@@ -58,7 +56,7 @@ class TimeCells:
         offset = _HEADING_ZONE.search(self._title)
         self._heading_zone = zone_in(self._title) or (offset[0].upper() if offset else None)
         self._title_zone = zone_in(title_zone)
-        self._serial = times.date.kind == Kind.NUMBER and _is_serial(times.date.cells[0])
+        self._serial = has_serials(times.date)
 
     @property
     def notes(self) -> list[str]:
@@ -135,7 +133,7 @@ class TimeCells:
         return day_number(date, self._order)
 
     def _one(self, date: str, time: str) -> Stamp:
-        if self._serial and _is_serial(date):
+        if self._serial and is_serial(date):
             seconds = round((number(date.replace(",", "."), "point") - _SERIAL_1970) * 86400)
             return Stamp(seconds * 1000 + (split_clock(time)[1] or 0), local=True)
         if self._clock is not None and not time:
@@ -173,8 +171,3 @@ def _apply(stated: Array, ms: Array, zone: Array) -> None:
     local = zone == METERS_CLOCK
     np.subtract(ms, stated["offset_ms"], out=ms, where=local)
     np.copyto(zone, stated["zone"], where=local)
-
-
-def _is_serial(text: str) -> bool:
-    match = re.fullmatch(r"([0-9]{5,6})([.,][0-9]{0,20})?", text)
-    return match is not None and int(match[1]) in _SERIALS

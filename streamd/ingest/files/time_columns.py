@@ -1,5 +1,6 @@
 """Which of a table's columns have the time."""
 
+import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,6 +9,9 @@ from streamd.errors import InputError
 from streamd.ingest import headings
 from streamd.ingest.files.sample import Column, Kind, listed
 from streamd.ingest.values import is_volume, known_unit
+
+_SERIALS = range(29221, 109575)
+"""A spreadsheet's numbers for the days from 1980 to 2200."""
 
 
 class Times(NamedTuple):
@@ -51,10 +55,15 @@ def one_for_each(free: Sequence[Column], holds_values: Callable[[Column], bool])
 
     They are headed alike, or each is named for its series. `ts, flow, received, seq` has one.
     """
-    dated = sorted(_dated(free), key=lambda column: column.index)
+    serials = [c for c in free if c.heading.words & headings.TIME and has_serials(c)]
+    dated = sorted(_dated(free) + serials, key=lambda column: column.index)
     edges = pairwise([*(c.index for c in dated), max(c.index for c in free) + 1])
     series = [[c for c in free if a < c.index < b and holds_values(c)] for a, b in edges]
-    if len(dated) < 2 or not all(series):
+    if (
+        len(dated) < 2
+        or not all(series)
+        or any(c.index < dated[0].index for c in free if _is_name(c))
+    ):
         return []
     alike = len({frozenset(filter(str.isalpha, c.heading.words)) for c in dated}) == 1
     named = all(
@@ -74,9 +83,22 @@ def with_clock(time: Column, free: Sequence[Column]) -> Times:
     return Times(time, min(clocks, key=lambda c: c.index < time.index, default=None))
 
 
+def has_serials(column: Column) -> bool:
+    return column.kind == Kind.NUMBER and is_serial(column.cells[0])
+
+
+def is_serial(text: str) -> bool:
+    match = re.fullmatch(r"([0-9]{5,6})([.,][0-9]{0,20})?", text)
+    return match is not None and int(match[1]) in _SERIALS
+
+
 def _dated(free: Sequence[Column]) -> list[Column]:
     epochs = [c for c in free if c.kind == Kind.EPOCH and c.heading.words & headings.TIME]
     return [c for c in free if c.kind == Kind.STAMP] + epochs
+
+
+def _is_name(column: Column) -> bool:
+    return not column.heading.words.isdisjoint(headings.SENSOR)
 
 
 def _is_about_volume(column: Column) -> bool:

@@ -77,9 +77,11 @@ class ValueCells:
             fields[:, :flows] = np.where(keep[:, :flows], said["field"], 0)
             grid["is_total"][:, :flows] |= said["is_total"]
             grid["unit"][:, :flows] = np.where(said["unit"], said["unit"], grid["unit"][:, :flows])
-        for position, column in enumerate(layout.head_units, flows):
+        for position, column in enumerate(layout.own_units):
             if column:
-                own, unknown = chunk.cells(column.index).map(_head_unit, "u1")
+                read = _unit if position < flows else _head_unit
+                own, unknown = chunk.cells(column.index).map(read, "u1")
+                keep[:, position] &= own != _OTHER_QUANTITY
                 stated[:, position] = np.where(stated[:, position], stated[:, position], own)
                 refusals |= {row * width + position: refusal for row, refusal in unknown.items()}
         if layout.unit:
@@ -111,6 +113,8 @@ class ValueCells:
                 if unknown.pop(row, None):
                     unit[row] = UNITS.index(COUNTS)
         flows, width = len(self._layout.values), grid.shape[1]
+        if flows == 1 and not (self._layout.quantity or self._layout.totals):
+            _fill_blanks(unit, cells, grid["meter"][:, 0])
         filled, is_other = ~np.isnan(grid["value"]), unit == _OTHER_QUANTITY
         unit[is_other] = 0
         has_flow, heads = filled[:, :flows].any(axis=1), filled[:, flows:].sum(axis=1)
@@ -166,6 +170,15 @@ class _Numbers:
     def _measure(self, text: str) -> tuple[float, int]:
         value, unit = measure(text, self.mark)
         return value, UNITS.index(unit)
+
+
+def _fill_blanks(unit: Array, cells: Cells, meters: Array) -> None:
+    """A row with no unit among a meter's volumes is one more of them, and no flow."""
+    if (blank := cells.starts == cells.ends).any():
+        stated = np.isin(unit, np.flatnonzero(IS_VOLUME))
+        own = np.zeros(meters.max() + 1, unit.dtype)
+        own[meters[stated]] = unit[stated]
+        unit[blank] = own[meters[blank]]
 
 
 def _quantity(cell: str) -> tuple[int, int, bool]:
