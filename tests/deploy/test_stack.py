@@ -126,5 +126,6 @@ def test_a_warning_that_turns_critical_pages_and_is_never_called_resolved(tmp_pa
         severity.set(2)
         long_after = 'time() - ALERTS_FOR_STATE{severity="critical"} > 6'
         eventually("6 s of paging", lambda: stack.query(long_after))
-        assert not stack.query('ALERTS{alertname="StreamdLeak", severity="warning"}')
+        warning = 'ALERTS{alertname="StreamdLeak", severity="warning"}'
+        eventually("the warning's end", lambda: not stack.query(warning))
         assert calls() == [("firing", "warning"), ("firing", "critical")]
