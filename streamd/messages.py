@@ -119,7 +119,7 @@ class DayForecast(msgspec.Struct, kw_only=True):
     learned: float
 
 
-class HourlyForecast(msgspec.Struct, kw_only=True):
+class HourlyForecast(msgspec.Struct, kw_only=True, gc=False):
     """The next 24 hours, each with the five edges and four probabilities of its Markov classes."""
 
     stream: ClassVar[Stream] = "forecasts"
@@ -135,6 +135,9 @@ class HourlyForecast(msgspec.Struct, kw_only=True):
     upper: Array
     edges: Array
     probabilities: Array
+    model: str = "corrected"
+    excess_flow: float | None = 0.0
+    """How much of each hour's flow is an open burst or leak, which `day` forecasts leave out."""
 
 
 class Report(msgspec.Struct, kw_only=True):

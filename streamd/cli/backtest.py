@@ -11,8 +11,9 @@ from streamd.cli.options import Horizon, WeatherFile, note
 from streamd.cli.whole_series import read_whole, tracked
 from streamd.errors import InputError
 from streamd.forecast import registry
-from streamd.offline.backtest.output import NAIVE, as_json, as_tables
+from streamd.offline.backtest.output import as_json, as_tables
 from streamd.offline.backtest.rolling import LEAST_LEAD_IN_DAYS, Backtest, MeterResult
+from streamd.offline.backtest.uncertainty import NAIVE
 from streamd.offline.weather import read_weather
 
 ORIGINS = 120

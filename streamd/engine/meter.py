@@ -16,7 +16,7 @@ from streamd.engine.loop import SPENT
 from streamd.engine.views import Trace
 from streamd.forecast.forecaster import Forecaster
 from streamd.forecast.model import Target
-from streamd.jit import Array, Record
+from streamd.jit import Array, Record, kernel
 from streamd.messages import (
     Alert,
     DayForecast,
@@ -71,16 +71,12 @@ class Meter(Channel):
     def close_hour(self, now: int, at: int) -> list[Message]:
         """Learn the hour that is over, and forecast from it unless slot `now` is well past it."""
         assert self.today
-        live, today = self.live, self.today
-        end, per_hour = int(live["hour_end"]), self.settings.slots_per_hour
-        outlook = self.forecaster.close_hour(
-            today,
-            int(today.clock_index[end - per_hour - today.first_slot]) // per_hour,
-            float(live["hour_sum"]) / int(live["hour_count"]),
-            not live["hour_abnormal"],
-            self._tomorrow,
-        )
-        live["hour_count"] = 0
+        today, table, per_hour = self.today, self.fleet.table, self.settings.slots_per_hour
+        end, flow, normal = _take_hour(table.live, self.row)
+        first = end - per_hour - today.first_slot
+        hour = today.clock_index.item(first) // per_hour
+        slots = table.slots[self.row, first : first + per_hour]
+        outlook = self.forecaster.close_hour(today, hour, flow, normal, self._tomorrow, slots)
         if outlook is None or now >= end + per_hour:
             return []
         message = HourlyForecast(
@@ -93,6 +89,8 @@ class Meter(Channel):
             upper=outlook.upper,
             edges=outlook.edges,
             probabilities=outlook.probabilities,
+            model=outlook.model,
+            excess_flow=outlook.excess_flow and figure(outlook.excess_flow),
         )
         return [message]
 
@@ -163,7 +161,7 @@ class Meter(Channel):
             leakage=self.monitor.register.leakage,
             at=at,
         )
-        self.reports[local.date] = report
+        self.reports[local.date] = reports.compacted(report)
         self.outlines.append((local.date, reports.outline(slots, self.settings)))
         return [report, *told]
 
@@ -190,7 +188,8 @@ class Meter(Channel):
 
     def _forecast(self, today: LocalDay, at: int) -> DayForecast | None:
         days = [self.calendar.after(today, i) for i in range(self.settings.forecast.horizon // DAY)]
-        outlook = self.forecaster.forecast([self._target(day) for day in days], self.history)
+        targets, tomorrow = [self._target(day) for day in days], self._target(self._tomorrow)
+        outlook = self.forecaster.forecast(targets, self.history, tomorrow.weather)
         self.published_band = None
         if outlook is None:
             return None
@@ -223,3 +222,11 @@ class Meter(Channel):
         self.changed_days.update((day.date, *dropped))
         for date in dropped:
             self.reports.pop(date, None)
+
+
+@kernel
+def _take_hour(table: Array, row: int) -> tuple[int, float, bool]:
+    """The open hour's end, its mean flow and whether it was normal. It is then no longer open."""
+    live = table[row]
+    flow, live.hour_count = live.hour_sum / live.hour_count, 0
+    return live.hour_end, flow, not live.hour_abnormal

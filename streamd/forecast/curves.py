@@ -31,6 +31,12 @@ def nearby(hourly: Array, hour: int) -> float:
     return (hourly[max(hour - 1, 0)] + hourly[hour] + hourly[min(hour + 1, HOURS - 1)]) / 3
 
 
+@part
+def in_sizes(error: float, size: float, most: float) -> float:
+    """An error as a multiple of its usual size, up to `most` either way; 0 if either is unknown."""
+    return min(max(error / size, -most), most) if size > 0 and not math.isnan(error) else 0.0
+
+
 @kernel
 def to_hours(values: Array) -> Array:
     """The mean of each hour's known values; NaN where over half of them are unknown."""

@@ -1,26 +1,27 @@
-"""All the forecasting of one meter: its day model, the bands, the volume and the hourly chain."""
+"""All the forecasting of one meter: its day model, the bands, the volume and the next hours."""
 
 import datetime as dt
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
+from streamd.commands import Weather
 from streamd.config import MeterSettings
 from streamd.forecast import registry
 from streamd.forecast.bands.calibrated import Band
+from streamd.forecast.hourly.next_hours import NO_SLOTS, NextHours
 from streamd.forecast.model import KeepsLevel, State, Target, lead
-from streamd.forecast.models.markov import HomogeneousChain, NonHomogeneousChain
 from streamd.forecast.models.mean_naive import MeanNaive
 from streamd.forecast.models.pattern import PatternSimilarity
 from streamd.forecast.models.recurrent.volume import VolumeNetworks
 from streamd.forecast.outlook import HourlyOutlook, Outlook
 from streamd.jit import Array
-from streamd.series.calendar import LocalDay
+from streamd.series.calendar import Calendar, LocalDay
 from streamd.series.history import Day, History
 from streamd.series.level import LevelChange
 
-CHAINS = {"homogeneous": HomogeneousChain, "non_homogeneous": NonHomogeneousChain}
 FALLBACK = "mean_naive"
 """Stands in for a model that has too little to go on."""
 
@@ -28,11 +29,12 @@ FALLBACK = "mean_naive"
 class Forecaster:
     def __init__(self, settings: MeterSettings) -> None:
         self._settings = settings
+        self._calendar = Calendar.of(settings)
         self._model = registry.factory(settings.forecast.model)(settings)
         self._pattern = PatternSimilarity(settings)
         self._band = Band(settings.slots_per_day)
         self._volume = VolumeNetworks(settings)
-        self._chain = CHAINS[settings.forecast.chain](settings)
+        self._hours = NextHours(settings)
         self._floor = 0.0
         """No forecast goes below this: 0, or twice the most negative flow seen."""
         self._reference: tuple[int, float] | None = None
@@ -47,20 +49,23 @@ class Forecaster:
         self._catch_up(history, day.date)
         self._model.learn(day, history)
         self._band.learn(day.date, flow)
-        self._chain.learn(day, history)
+        self._hours.learn(day, history)
         if self._reference and self._reference[0] == day.date.toordinal():
             self._volume.learn(day, self._reference[1])
 
-    def forecast(self, targets: Sequence[Target], history: History) -> Outlook | None:
+    def forecast(
+        self, targets: Sequence[Target], history: History, weather_after: Weather | None = None
+    ) -> Outlook | None:
         """Consecutive days after `history`; None until it holds some normal flow."""
         self._catch_up(history, targets[0].local.date)
-        name = self._settings.forecast.model
-        flow = self._model.predict(targets, history)
-        if flow is None or not np.isfinite(flow).all():
+        name, flow = self._settings.forecast.model, self._predict(targets, history, weather_after)
+        if flow is None:
             name, flow = FALLBACK, MeanNaive(self._settings).predict(targets, history)
         if flow is None:
             return None
         flow = np.maximum(flow, self._floor, dtype=np.float64)
+        self._hours.open_day(targets[0].local.date, flow)
+        flow = flow[: len(targets)]
         bands = [self._band_of(*day, history) for day in zip(targets, flow, strict=True)]
         lower, upper = map(np.array, zip(*bands, strict=True))
         t_lower, t_upper = self._pattern.band(targets[0], history) or (None, None)
@@ -68,10 +73,19 @@ class Forecaster:
         return Outlook(flow, lower, upper, t_lower, t_upper, volume, name)
 
     def close_hour(
-        self, local: LocalDay, hour: int, flow: float, normal: bool, tomorrow: LocalDay
+        self,
+        local: LocalDay,
+        hour: int,
+        flow: float,
+        normal: bool,
+        tomorrow: LocalDay,
+        slots: Array = NO_SLOTS,
     ) -> HourlyOutlook | None:
-        """The 24 hours after this clock hour, whose mean flow may be NaN. Hours may be skipped."""
-        return self._chain.close_hour(local, hour, flow, normal, tomorrow)
+        """The 24 hours after this clock hour, whose mean flow may be NaN. Hours may be skipped.
+
+        The hour's `slots` say how the day's forecast has erred.
+        """
+        return self._hours.close_hour(local, hour, flow, normal, tomorrow, slots, self._floor)
 
     def follow(self, change: LevelChange) -> None:
         """This change is the new normal."""
@@ -79,7 +93,7 @@ class Forecaster:
             return
         if isinstance(self._model, KeepsLevel):
             self._model.follow(change)
-        self._chain.follow(change)
+        self._hours.follow(change)
         self._band.follow(change)
         self._reference = None
 
@@ -94,28 +108,29 @@ class Forecaster:
             "model": self._model.state(),
             "band": self._band.state(),
             "volume": self._volume.state(),
-            "chain": self._chain.state(),
+            "hours": self._hours.state(),
             "floor": self._floor,
             "reference": self._reference and list(self._reference),
         }
 
     def restore(self, state: State) -> None:
-        """If the settings now choose another model, it will learn from history instead."""
-        self._untaught = state["choice"] != self._choice()
-        if not self._untaught:
-            self._model.restore(state["model"])
+        """If the settings now choose a model that it lacks, that will learn from history."""
+        learned = _learned_by(self._choice(), state)
+        self._untaught = learned is None
+        if learned is not None:
+            self._model.restore(learned)
         self._band.restore(state["band"])
         self._volume.restore(state["volume"])
-        self._chain.restore(state["chain"])
+        self._hours.restore(state["hours"])
         self._floor = state["floor"]
         self._reference = state["reference"] and tuple(state["reference"])
 
     def hourly_state(self) -> State:
         """The little that `close_hour` changes."""
-        return self._chain.hourly_state()
+        return self._hours.hourly_state()
 
     def restore_hourly(self, state: State) -> None:
-        self._chain.restore_hourly(state)
+        self._hours.restore_hourly(state)
 
     def _choice(self) -> str:
         """The settings that decide what the model's state holds."""
@@ -123,6 +138,20 @@ class Forecaster:
         if chosen.model not in registry.ENSEMBLES:
             return chosen.model
         return " ".join([chosen.model, chosen.combiner, *chosen.members])
+
+    def _predict(
+        self, targets: Sequence[Target], history: History, weather_after: Weather | None
+    ) -> Array | None:
+        """With the day after a lone target, if the model can: the next hours run past midnight."""
+        tries = [targets]
+        if len(targets) == 1 and self._hours.corrects:
+            after = Target(self._calendar.after(targets[0].local), weather_after)
+            tries.insert(0, [*targets, after])
+        for days in tries:
+            flow = self._model.predict(days, history)
+            if flow is not None and np.isfinite(flow).all():
+                return flow
+        return None
 
     def _catch_up(self, history: History, until: dt.date) -> None:
         if self._untaught:
@@ -148,3 +177,11 @@ class Forecaster:
         least = 0.0 if self._floor == 0 else -math.inf
         expected, low, high = self._volume.predict(target, reference)
         return max(expected, least), max(low, least), max(high, least)
+
+
+def _learned_by(choice: str, state: State) -> State | None:
+    """The stored state of this choice of model, which may have been a member of an ensemble."""
+    if state["choice"] == choice:
+        return cast(State, state["model"])
+    members = (state["choice"] or "").split()[2:]
+    return state["model"]["members"][members.index(choice)] if choice in members else None

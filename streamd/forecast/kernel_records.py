@@ -16,6 +16,13 @@ def save(records: Array) -> State:
     return {name: records[name].copy() for name in records.dtype.names or ()}
 
 
-def load(records: Array, state: State) -> None:
-    for name in records.dtype.names or ():
-        records[name] = state[name]
+def save_one(records: Array) -> State:
+    """The same for an array of one, but with plain numbers, which are quicker to store."""
+    return dict(zip(records.dtype.names or (), records.copy().item(), strict=True))
+
+
+def load(records: Array, state: State | None) -> None:
+    """None stands for a record that an older format lacked, which stays as it started."""
+    if state is not None:
+        for name in records.dtype.names or ():
+            records[name] = state[name]

@@ -30,3 +30,6 @@ class HourlyOutlook(NamedTuple):
     """By [hour, edge]: the five bounds of the four classes."""
     probabilities: Array
     """By [hour, class]."""
+    model: str
+    excess_flow: float
+    """How much of each hour's flow is that of an open incident."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from streamd.config import MeterSettings
+from streamd.config.base import DAY
 from streamd.errors import ConfigError
 from streamd.forecast.combine.ensemble import Ensemble
 from streamd.forecast.combine.stacking import Stacking
@@ -24,8 +25,8 @@ Factory: TypeAlias = Callable[[MeterSettings], Model]
 def _ensemble(settings: MeterSettings) -> Model:
     if settings.forecast.combiner == "wpf":
         return _wpf(settings)
-    members = _members(settings)
-    return Ensemble(members, Stacking(settings.slots_per_day, len(members)))
+    members, leads = _members(settings), settings.forecast.horizon // DAY
+    return Ensemble(members, Stacking(settings.slots_per_day, len(members), leads))
 
 
 def _wpf(settings: MeterSettings) -> Model:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamd.forecast.model import State
+from streamd.forecast.model import LEADS, State
 from streamd.forecast.pending_forecasts import PendingForecasts
-from streamd.jit import Array, kernel
+from streamd.jit import Array, kernel, part
 
 FORGETTING = 0.99
 """Share of the evidence kept from one day to the next: a memory of 100 days."""
@@ -24,7 +24,7 @@ class _Fit(NamedTuple):
     """One lead's normal equations and their solution."""
 
     gram: Array
-    """Only the lower triangle is used."""
+    """The lower triangle, row after row."""
     moment: Array
     weights: Array
     usual_error: Array
@@ -33,26 +33,35 @@ class _Fit(NamedTuple):
     @classmethod
     def start(cls, prior: Array) -> "_Fit":
         count = len(prior)
-        return cls(np.zeros((count, count)), np.zeros(count), prior.copy(), np.zeros(1))
+        return cls(np.zeros(_place(count, 0)), np.zeros(count), prior.copy(), np.zeros(1))
 
 
 class Regression:
     """flow = base + inputs · weights, where the weights are shared by all the slots of a day."""
 
-    def __init__(self, slots: int, prior: Array, stiffness: float) -> None:
-        """Weights start at `prior[lead - 1]`, which counts as `stiffness` days of evidence."""
+    def __init__(self, slots: int, prior: Array, stiffness: float, leads: int = LEADS) -> None:
+        """Weights start at `prior[lead - 1]`, which counts as `stiffness` days of evidence.
+
+        Only the first `leads` are fitted. The others depart from their start as the last does.
+        """
         self._prior = prior
+        self._leads = leads
         self._stiffness = stiffness
         self._pending = PendingForecasts(slots, per_hour=1)
         self._fits: dict[int, _Fit] = {}
 
     def weights(self, lead: int) -> Array:
-        fit = self._fits.get(lead)
-        return self._prior[lead - 1] if fit is None else fit.weights
+        fitted = min(lead, self._leads)
+        if (fit := self._fits.get(fitted)) is None:
+            return self._prior[lead - 1]
+        if lead == fitted:
+            return fit.weights
+        return self._prior[lead - 1] + (fit.weights - self._prior[fitted - 1])
 
     def predict(self, date: dt.date, lead: int, base: Array, inputs: Array) -> Array:
         """Correct `base` from inputs by [clock slot, input], and remember them for `learn`."""
-        self._pending.record(date, lead, inputs, base)
+        if lead <= self._leads:
+            self._pending.record(date, lead, inputs, base)
         return _apply(base, inputs, self.weights(lead))
 
     def learn(self, date: dt.date, flow: Array) -> None:
@@ -78,6 +87,11 @@ class Regression:
             for lead, fit in state["fits"].items()
         }
         self._pending.restore(state["ledger"])
+
+
+@part
+def _place(row: int, column: int) -> int:
+    return row * (row + 1) // 2 + column
 
 
 @kernel
@@ -113,8 +127,8 @@ def _accumulate(fit: _Fit, rows: Array, flow: Array) -> None:
     scale = max(usual[0], largest / LEVERAGE)
     for i in range(count):
         moment[i] *= FORGETTING
-        for j in range(i + 1):
-            gram[i, j] *= FORGETTING
+    for i in range(len(gram)):
+        gram[i] *= FORGETTING
     for slot in range(len(flow)):
         if math.isnan(errors[slot]):
             continue
@@ -122,8 +136,9 @@ def _accumulate(fit: _Fit, rows: Array, flow: Array) -> None:
         for i in range(count):
             weighed = weight * rows[slot, i]
             moment[i] += weighed * (np.float64(flow[slot]) - rows[slot, count])
+            products = gram[_place(i, 0) :]
             for j in range(i + 1):
-                gram[i, j] += weighed * rows[slot, j]
+                products[j] += weighed * rows[slot, j]
 
 
 @kernel
@@ -137,7 +152,7 @@ def _solve(fit: _Fit, prior: Array, stiffness: float) -> None:
     lower = np.empty((count, count))
     for i in range(count):
         for j in range(i + 1):
-            rest = gram[i, j] + (stiffness if i == j else 0.0)
+            rest = gram[_place(i, j)] + (stiffness if i == j else 0.0)
             for k in range(j):
                 rest -= lower[i, k] * lower[j, k]
             lower[i, j] = math.sqrt(rest) if i == j else rest / lower[j, j]

@@ -3,7 +3,7 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from streamd.config import MeterSettings
+from streamd.config import MeterSettings, Settings
 from streamd.forecast.forecaster import Forecaster
 from streamd.forecast.models.pattern import PatternSimilarity
 from streamd.series.level import LevelChange
@@ -32,7 +32,7 @@ def house(meter):
     return (meter.rng.random(slots) < 0.14) * meter.rng.exponential(5, slots)
 
 
-@pytest.mark.parametrize(("model", "first"), [("ensemble", "ensemble"), ("pattern", "mean_naive")])
+@pytest.mark.parametrize(("model", "first"), [("profile", "profile"), ("pattern", "mean_naive")])
 def test_a_new_meter_has_a_forecast_after_one_day(model, first):
     meter, forecaster = taught(days=0, model=model)
     outlooks = [outlook for outlook, _ in meter.teach(forecaster, 16)]
@@ -94,7 +94,9 @@ def test_a_shift_moves_every_forecast_and_does_not_widen_the_band():
     meter, forecaster = taught()
     before, hourly = outlook_of(meter, forecaster), hourly_of(meter, forecaster)
     forecaster.follow(LevelChange(40.0))
-    assert hourly_of(meter, forecaster).edges == pytest.approx(hourly.edges + 40, abs=1e-3)
+    moved = hourly_of(meter, forecaster)
+    assert moved.flow == pytest.approx(hourly.flow + 40, abs=1e-3)
+    assert moved.edges == pytest.approx(hourly.edges + 40, abs=1e-3)
     forecaster.learn(meter.close(meter.usual() + 40), meter.history)
     after = outlook_of(meter, forecaster)
     np.testing.assert_allclose(after.flow[0], demand(meter.today) + 40, atol=5)
@@ -129,6 +131,29 @@ def test_a_newly_chosen_model_learns_from_history(change):
     np.testing.assert_allclose(outlook.flow[0], demand(meter.today), atol=5)
 
 
+def test_a_member_of_the_ensemble_goes_on_alone_with_all_that_it_learned():
+    (meter, ensemble), (_, alone) = taught(80, model="ensemble"), taught(80)
+    forecaster = Forecaster(Meter().settings)
+    forecaster.restore(stored(ensemble.state()))
+    np.testing.assert_equal(outlook_of(meter, forecaster).flow, outlook_of(meter, alone).flow)
+
+
+@pytest.mark.parametrize(
+    ("defaults", "own", "model", "hourly"),
+    [
+        ({}, {"horizon": "2d"}, "profile", "corrected"),
+        ({"members": ["grnn"]}, {"horizon": "2d"}, "ensemble", "corrected"),
+        ({}, {"combiner": "regression", "chain": "homogeneous"}, "ensemble", "chain"),
+        ({"model": "pattern"}, {"members": ["grnn"]}, "pattern", "corrected"),
+        ({"chain": "non_homogeneous"}, {"hourly": "corrected"}, "profile", "corrected"),
+    ],
+)
+def test_setting_up_the_ensemble_or_a_chain_chooses_it(defaults, own, model, hourly):
+    settings = Settings(defaults={"forecast": defaults}, meters={"a": {"forecast": own}})
+    chosen = settings.for_meter("a").forecast
+    assert (chosen.model, chosen.hourly) == (model, hourly)
+
+
 def test_a_one_minute_meter_keeps_little_state():
     def size(state):
         if isinstance(state, dict | list):
@@ -137,5 +162,5 @@ def test_a_one_minute_meter_keeps_little_state():
 
     meter, forecaster = taught(days=30, step="1m")
     outlook_of(meter, forecaster)
-    assert size(forecaster.state()) < 120_000
-    assert size(forecaster.hourly_state()) < 300
+    assert size(forecaster.state()) < 110_000
+    assert size(forecaster.hourly_state()) < 1_700

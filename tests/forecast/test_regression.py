@@ -49,6 +49,18 @@ def test_each_lead_learns_its_own_weights_despite_wild_values():
     assert model.weights(2) == pytest.approx([0, 0.5, 0], abs=0.05)
 
 
+def test_a_lead_that_is_not_fitted_departs_from_its_start_as_the_last_that_is():
+    prior = np.array([[0.4, 0.0, 0.0], [0.2, 0.0, 0.0]])
+    rng, model = np.random.default_rng(0), Regression(24, prior, stiffness=1.0, leads=1)
+    for date in DATES:
+        inputs = inputs_for(rng)
+        for lead in (1, 2):
+            model.predict(date, lead, np.zeros(24), inputs)
+        model.learn(date, inputs[:, 0] + rng.normal(0, 0.1, 24).astype(np.float32))
+    assert model.weights(2) == pytest.approx([0.8, 0, 0], abs=0.03)
+    assert list(model.state()["fits"]) == ["1"]
+
+
 def test_huge_identical_inputs_leave_the_weights_finite():
     model = Regression(24, np.zeros((1, 2)), stiffness=5.0)
     for date in DATES:

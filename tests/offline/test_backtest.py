@@ -7,9 +7,11 @@ import pytest
 from streamd.config import MeterSettings
 from streamd.errors import ConfigError, InputError
 from streamd.forecast import registry
+from streamd.forecast.bands import student
 from streamd.forecast.model import Stateless
 from streamd.offline.backtest.measures import Errors, Forecast
 from streamd.offline.backtest.rolling import Backtest, choose_origins
+from streamd.offline.backtest.uncertainty import NAIVE, margins
 from tests.offline.meters import MONDAY, series_of, simulated, streamd, write_csv
 
 HOURLY = MeterSettings(step="1h")
@@ -84,6 +86,8 @@ def test_all_models_are_scored_on_the_same_measured_slots():
     assert models["ensemble"].overall.mae < models["seasonal_naive"].overall.mae
     assert 0.04 < models["ensemble"].overall.fob < 0.16 < models["pattern"].published_band.fob
     assert models["markov"].every_hour[0].nash_sutcliffe > 0.9
+    assert all(lead.nash_sutcliffe > 0.9 for lead in models["profile"].every_hour)
+    assert 0.04 < models["profile"].every_hour[0].fob < 0.16
     volume = models["recurrent"].volume
     assert volume.days == 39
     assert volume.mape < 5
@@ -95,8 +99,28 @@ def test_the_hourly_forecast_lines_up_with_the_hours_across_a_clock_change():
     calendar = series_of([], settings).calendar
     days = [calendar.day(MONDAY + dt.timedelta(day)) for day in range(35)]
     flow = np.concatenate([10.0 + day.clock_index // 2 for day in days])
-    markov = run(flow, ["markov"], settings).models["markov"]
-    assert max(lead.mae for lead in markov.every_hour) < 0.01
+    models = run(flow, ["markov", "profile"], settings).models
+    assert max(lead.mae for lead in models["markov"].every_hour) < 0.01
+    # The profile expects people to keep partly to the old time on that day.
+    assert max(lead.mae for lead in models["profile"].every_hour) < 0.1
+
+
+def test_margins_are_a_jackknife_over_fortnights():
+    models = ["seasonal_naive", "profile", "mean_naive"]
+    meters = {"a": run(FLOW, models), "b": run(FLOW[::-1][: 50 * 24], models)}
+    blocks = {date.toordinal() // 14 for meter in meters.values() for date in meter.origins}
+
+    def share(model, without):
+        def total(result):
+            maes = result.mae_by_origin.items()
+            return sum(mae for date, mae in maes if date.toordinal() // 14 != without)
+
+        return np.mean([total(m.models[model]) / total(m.models[NAIVE]) for m in meters.values()])
+
+    own, best = (np.array([share(m, block) for block in blocks]) for m in ("mean_naive", "profile"))
+    scale = student.critical_value(len(blocks) - 1) * np.sqrt(len(blocks) - 1)
+    found = margins(meters, best="profile").loc["mean_naive"].tolist()
+    assert found == pytest.approx([scale * own.std(), scale * (own - best).std()], rel=1e-3)
 
 
 def test_a_few_origins_cover_the_data_and_the_week():
@@ -114,6 +138,7 @@ def test_the_tables_rank_the_models_and_show_the_leads(tmp_path):
     title, header, *rows = result.stdout.splitlines()[:5]
     assert title == "a: L/min, step 1h, 15 origins from 2026-03-17 to 2026-03-31"
     assert header.split()[:3] == ["model", "MAE/naive", "MAE"]
+    assert header.split()[-2:] == ["+/-", "gap+/-"]
     shares = [float(row.split()[1]) for row in rows]
     assert shares == sorted(shares)
     for expected in ("mean of 2 meters", "day 2", "markov, every hour", "daily volume"):

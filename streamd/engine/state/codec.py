@@ -48,15 +48,16 @@ def _to_msgpack(value: object) -> object:
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, np.ndarray):
-        little = np.asarray(value, _little(value.dtype), order="C")
-        parts = _little(value.dtype), little.shape, little.data
+        dtype, name = _little(value.dtype)
+        parts = name, value.shape, np.asarray(value, dtype, order="C").tobytes()
         return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode(parts))
     raise NotImplementedError(type(value))
 
 
 @cache
-def _little(dtype: np.dtype) -> str:
-    return dtype.newbyteorder("<").str
+def _little(dtype: np.dtype) -> tuple[np.dtype, str]:
+    little = dtype.newbyteorder("<")
+    return little, little.str
 
 
 def _from_msgpack(code: int, data: memoryview) -> object:

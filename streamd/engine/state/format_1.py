@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from streamd.engine.state import format_1_forecasts
+
 Content = dict[str, Any]
 
 _PLACES = {
@@ -51,6 +53,7 @@ def upgrade(live: Content, model: Content) -> None:
     opened, *rest = live["incidents"]
     live["incidents"] = [{_DETECTORS.get(name, name): i for name, i in opened.items()}, *rest]
     model["baseline"] = {"expected": _expected(learned["normal"]), "draws": learned["routine"]}
+    format_1_forecasts.upgrade(live, model["forecaster"])
 
 
 def _picked(old: Content, fields: str) -> Content:

@@ -15,6 +15,7 @@ import datetime as dt
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -22,6 +23,7 @@ import numpy as np
 
 from streamd.commands import Weather
 from streamd.config import MeterSettings
+from streamd.engine import reports
 from streamd.engine.channel import Channel
 from streamd.engine.meter import BAND, Meter
 from streamd.engine.state import format_1
@@ -167,7 +169,7 @@ def _load_meter(meter: Meter, stored: StoredMeter, live: Content, model: Content
         if len(flow) != local.slots:
             raise ValueError(f"{date} has {len(flow)} slots, not {local.slots}")
         if content["report"]:
-            meter.reports[date] = msgspec.convert(content["report"], Report)
+            meter.reports[date] = reports.compacted(msgspec.convert(content["report"], Report))
         weather = content["weather"] and msgspec.convert(content["weather"], Weather)
         for dropped in meter.history.put(Day(local, flow, quality, weather)):
             meter.reports.pop(dropped, None)
@@ -222,8 +224,15 @@ def _fields(record: Record) -> Content:
 
 
 def _named(dtype: np.dtype, values: tuple[Any, ...]) -> Content:
-    fields = zip(dtype.names or (), values, strict=True)
-    return {name: _named(dtype[name], v) if type(v) is tuple else v for name, v in fields}
+    fields = dict(zip(dtype.names or (), values, strict=True))
+    for name, inner in _inner_records(dtype):
+        fields[name] = _named(inner, fields[name])
+    return fields
+
+
+@cache
+def _inner_records(dtype: np.dtype) -> list[tuple[str, np.dtype]]:
+    return [(name, dtype[name]) for name in dtype.names or () if dtype[name].names is not None]
 
 
 def _set_fields(record: Record, fields: Content) -> None:

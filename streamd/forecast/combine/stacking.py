@@ -16,8 +16,8 @@ STIFFNESS = 10.0
 class Stacking:
     """Regression on each member's difference from the first, so the weights sum to 1."""
 
-    def __init__(self, slots: int, members: int) -> None:
-        self._regression = Regression(slots, np.zeros((LEADS, members - 1)), STIFFNESS)
+    def __init__(self, slots: int, members: int, leads: int = LEADS) -> None:
+        self._regression = Regression(slots, np.zeros((LEADS, members - 1)), STIFFNESS, leads)
 
     def combine(self, date: dt.date, lead: int, forecasts: Sequence[Array | None]) -> Array:
         first, *others = forecasts

@@ -1,6 +1,7 @@
 """A model under test: it gets a band, and keeps the score of what it forecast."""
 
-from collections.abc import Sequence
+import datetime as dt
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -10,14 +11,18 @@ from streamd.config import MeterSettings
 from streamd.config.base import DAY
 from streamd.forecast import registry
 from streamd.forecast.bands.calibrated import Band
+from streamd.forecast.hourly.next_hours import NextHours
 from streamd.forecast.model import Target, lead
 from streamd.forecast.models.markov import Chain
 from streamd.forecast.models.pattern import PatternSimilarity
 from streamd.forecast.models.recurrent.model import Recurrent
+from streamd.forecast.outlook import HourlyOutlook
 from streamd.jit import Array
 from streamd.offline.backtest.measures import Errors, Figure, Forecast, Measures, ratio
-from streamd.series.calendar import LocalDay
+from streamd.series.calendar import Calendar, LocalDay
 from streamd.series.history import Day, History
+from streamd.series.quality import MEASURED
+from streamd.series.today import SLOT
 
 
 class Origin(NamedTuple):
@@ -28,6 +33,8 @@ class Origin(NamedTuple):
     """By [target, clock slot]; NaN where it is unknown."""
     hourly: Array
     """The first day, by clock hour."""
+    real_slots: Array
+    """The first day, by real slot."""
     real_hours: Array
     """The mean flow of every real hour from this midnight on, for the `hourly` forecast."""
     tomorrow: LocalDay
@@ -53,6 +60,7 @@ class Result(msgspec.Struct, kw_only=True, omit_defaults=True):
     overall: Measures
     by_day: list[Measures]
     by_hour: list[Measures]
+    mae_by_origin: dict[dt.date, Figure]
     every_hour: list[Measures] | None = None
     published_band: Measures | None = None
     volume: Volume | None = None
@@ -66,7 +74,8 @@ class Entrant:
         self.slow = name in registry.ML_NAMES
         self._band = Band(settings.slots_per_day)
         self._days, self._hours = Errors(settings.forecast.horizon // DAY), Errors(24)
-        self._asked = self._answered = 0
+        self._by_origin: dict[dt.date, Figure] = {}
+        self._answered = 0
 
     def learn(self, day: Day, history: History) -> None:
         self.model.learn(day, history)
@@ -88,7 +97,9 @@ class Entrant:
 
     def score(self, forecast: Forecast, origin: Origin, history: History, own: bool) -> None:
         """Judge a forecast: the model's `own`, or the one that stood in for it."""
-        self._asked += 1
+        errors = np.abs(forecast.flow - origin.flow)
+        mae = ratio(np.nansum(errors), int(np.isfinite(errors).sum()))
+        self._by_origin[origin.targets[0].local.date] = mae
         self._answered += own
         self._days.add(forecast, origin.flow)
         # A band for slots says nothing of an hour's mean.
@@ -99,34 +110,84 @@ class Entrant:
 
     def result(self) -> Result:
         return Result(
-            share_forecast=ratio(self._answered, self._asked),
+            share_forecast=ratio(self._answered, len(self._by_origin)),
             overall=self._days.overall(),
             by_day=self._days.by_lead(),
             by_hour=self._hours.by_lead(),
+            mae_by_origin=self._by_origin,
         )
 
 
-class ChainEntrant(Entrant):
-    """A Markov chain, which also forecasts from the end of every hour."""
-
-    model: Chain
+class HourlyEntrant(Entrant):
+    """A model that also forecasts from the end of every hour."""
 
     def __init__(self, name: str, settings: MeterSettings) -> None:
         super().__init__(name, settings)
         self._every_hour = Errors(24)
 
+    def outlooks(self, forecast: Forecast, origin: Origin) -> Iterator[HourlyOutlook | None]:
+        """One from each real hour of the origin's day."""
+        raise NotImplementedError
+
     def score(self, forecast: Forecast, origin: Origin, history: History, own: bool) -> None:
         super().score(forecast, origin, history, own)
-        local = origin.targets[0].local
-        per_hour = local.clock_slots // 24
-        for i, hour in enumerate((local.clock_index[::per_hour] // per_hour).tolist()):
-            flow = float(origin.real_hours[i])
-            if ahead := self.model.close_hour(local, hour, flow, True, origin.tomorrow):
-                actual = origin.real_hours[i + 1 : i + 25]
+        for i, ahead in enumerate(self.outlooks(forecast, origin), 1):
+            if ahead:
+                actual = origin.real_hours[i : i + 24]
                 self._every_hour.add(Forecast(ahead.flow, ahead.lower, ahead.upper), actual)
 
     def result(self) -> Result:
         return msgspec.structs.replace(super().result(), every_hour=self._every_hour.by_lead())
+
+
+class ChainEntrant(HourlyEntrant):
+    model: Chain
+
+    def outlooks(self, forecast: Forecast, origin: Origin) -> Iterator[HourlyOutlook | None]:
+        for hour, flow in _hours_of(origin):
+            yield self.model.close_hour(origin.targets[0].local, hour, flow, True, origin.tomorrow)
+
+
+class CorrectedEntrant(HourlyEntrant):
+    """The default model, with the default `hourly` forecast that is made from it."""
+
+    def __init__(self, name: str, settings: MeterSettings) -> None:
+        super().__init__(name, settings)
+        corrected = settings.forecast.model_copy(update={"hourly": "corrected"})
+        self._next_hours = NextHours(settings.model_copy(update={"forecast": corrected}))
+        self._calendar, self._floor = Calendar.of(settings), 0.0
+
+    def learn(self, day: Day, history: History) -> None:
+        super().learn(day, history)
+        self._next_hours.learn(day, history)
+
+    def forecast(
+        self, targets: Sequence[Target], history: History, floor: float
+    ) -> Forecast | None:
+        today, self._floor = targets[0].local, floor
+        days = [*targets, Target(self._calendar.after(today))][:2]
+        if (flow := self.model.predict(days, history)) is not None:
+            self._next_hours.open_day(today.date, np.maximum(flow, floor))
+        return super().forecast(targets, history, floor)
+
+    def outlooks(self, forecast: Forecast, origin: Origin) -> Iterator[HourlyOutlook | None]:
+        local = origin.targets[0].local
+        slots, per_hour = np.zeros(local.slots, SLOT), local.clock_slots // 24
+        slots["flow"], slots["quality"] = origin.real_slots, MEASURED
+        slots["forecast"] = local.from_clock(forecast.flow[0])
+        for i, (hour, flow) in enumerate(_hours_of(origin)):
+            own = slots[i * per_hour : (i + 1) * per_hour]
+            yield self._next_hours.close_hour(
+                local, hour, flow, True, origin.tomorrow, own, self._floor
+            )
+
+
+def _hours_of(origin: Origin) -> Iterator[tuple[int, float]]:
+    """The clock hour and the mean flow of each real hour of its day."""
+    local = origin.targets[0].local
+    per_hour = local.clock_slots // 24
+    hours = local.clock_index[::per_hour] // per_hour
+    return zip(hours.tolist(), origin.real_hours.tolist(), strict=False)
 
 
 class PatternEntrant(Entrant):
@@ -176,6 +237,7 @@ class RecurrentEntrant(Entrant):
 
 
 _WITH_MORE_TO_SCORE = {
+    "profile": CorrectedEntrant,
     "markov": ChainEntrant,
     "markov_nh": ChainEntrant,
     "pattern": PatternEntrant,

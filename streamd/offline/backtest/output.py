@@ -1,18 +1,19 @@
 """A backtest's results, as tables and as JSON."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from statistics import fmean
 
 import msgspec
+import pandas as pd
 
 from streamd.config.base import format_duration
 from streamd.ingest.names import for_terminal
 from streamd.offline.backtest.entrants import Result
-from streamd.offline.backtest.measures import Figure, Measures, ratio
+from streamd.offline.backtest.measures import Figure, Measures
 from streamd.offline.backtest.rolling import MeterResult
+from streamd.offline.backtest.uncertainty import NAIVE, margins
 
-NAIVE = "seasonal_naive"
-"""Last week again: the yardstick that makes errors of different meters comparable."""
+SHARE = "MAE/naive"
 LEAD_HOURS = (1, 2, 3, 6, 12, 18, 24)
 _HEADINGS = {
     "mae": "MAE",
@@ -27,8 +28,6 @@ _HEADINGS = {
 }
 _UNITLESS = ("nrmse", "mape", "mase", "r2", "fob")
 
-Row = Mapping[str, Figure]
-
 
 def as_json(meters: Mapping[str, MeterResult]) -> str:
     return msgspec.json.encode({"schema": 1, "meters": meters}).decode()
@@ -42,41 +41,40 @@ def as_tables(meters: Mapping[str, MeterResult]) -> Iterator[str]:
             f"{for_terminal(name)}: {meter.unit}, step {format_duration(meter.step_s)}, "
             f"{len(meter.origins)} origins from {first} to {last}"
         )
-        yield from _table(_rows(meter, _HEADINGS))
+        yield from _ranked(_rows(meter, _HEADINGS), {name: meter})
         for model, result in meter.models.items():
             yield from _remarks(model, result, meter.unit)
         yield ""
     mean = f", mean of {len(meters)} meters" if len(meters) > 1 else ""
     if mean:
         yield f"Measures without a unit{mean}"
-        yield from _table(_mean(_rows(meter, _UNITLESS) for meter in meters.values()))
+        yield from _ranked(_mean(_rows(meter, _UNITLESS) for meter in meters.values()), meters)
         yield ""
     yield f"Nash-Sutcliffe by lead time{mean}"
-    yield from _table(_mean(map(_lead_rows, meters.values())), ranked=False)
+    yield from _table(_mean(map(_lead_rows, meters.values())))
 
 
-def _rows(meter: MeterResult, measures: Iterable[str]) -> dict[str, Row]:
-    naive = meter.models[NAIVE].overall.mae
-    return {
-        model: {"MAE/naive": ratio(result.overall.mae, naive)}
-        | {_HEADINGS[measure]: getattr(result.overall, measure) for measure in measures}
-        for model, result in meter.models.items()
-        if result.share_forecast
-    }
+def _rows(meter: MeterResult, measures: Iterable[str]) -> pd.DataFrame:
+    """By model, for those that made a forecast."""
+    overall = {model: msgspec.structs.asdict(it.overall) for model, it in meter.models.items()}
+    rows = pd.DataFrame.from_dict(overall, orient="index", dtype=float)
+    rows[SHARE] = rows["mae"] / (rows.loc[NAIVE, "mae"] or math.nan)
+    forecast = [model for model, result in meter.models.items() if result.share_forecast]
+    return rows.loc[forecast, [SHARE, *measures]].rename(columns=_HEADINGS)
 
 
-def _lead_rows(meter: MeterResult) -> dict[str, Row]:
+def _lead_rows(meter: MeterResult) -> pd.DataFrame:
     def hours(leads: Sequence[Measures]) -> dict[str, Figure]:
         return {f"{hour} h": leads[hour - 1].nash_sutcliffe for hour in LEAD_HOURS}
 
-    rows: dict[str, Row] = {}
+    rows = {}
     for model, result in meter.models.items():
         if result.share_forecast:
             days = {f"day {i}": day.nash_sutcliffe for i, day in enumerate(result.by_day, 1)}
             rows[model] = hours(result.by_hour) | days
         if result.every_hour:
             rows[f"{model}, every hour"] = hours(result.every_hour)
-    return rows
+    return pd.DataFrame.from_dict(rows, orient="index", dtype=float)
 
 
 def _remarks(model: str, result: Result, unit: str) -> Iterator[str]:
@@ -97,29 +95,20 @@ def _remarks(model: str, result: Result, unit: str) -> Iterator[str]:
             yield f"{model}, importance: " + ", ".join(f"{n} {share:.0f}%" for n, share in shares)
 
 
-def _mean(tables: Iterable[Mapping[str, Row]]) -> dict[str, Row]:
+def _mean(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Cell by cell, over the tables that have a figure there."""
-    cells: dict[str, dict[str, list[float]]] = {}
-    for table in tables:
-        for name, row in table.items():
-            for heading, figure in row.items():
-                figures = cells.setdefault(name, {}).setdefault(heading, [])
-                figures += [] if figure is None else [figure]
-    return {
-        name: {heading: fmean(figures) if figures else None for heading, figures in row.items()}
-        for name, row in cells.items()
-    }
+    return pd.concat(tables).groupby(level=0, sort=False).mean()
 
 
-def _table(rows: Mapping[str, Row], ranked: bool = True) -> Iterator[str]:
-    """Plain aligned text, which no terminal's width can cut short. Ranked by the first column."""
-    headings = list(dict.fromkeys(heading for row in rows.values() for heading in row))
-    names = sorted(rows, key=lambda name: rows[name][headings[0]] or 0) if ranked else list(rows)
-    lines = [["model", *headings]]
-    lines += [[name, *(_text(rows[name].get(heading)) for heading in headings)] for name in names]
-    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
-    for name, *cells in lines:
-        yield "  ".join([name.ljust(first), *map(str.rjust, cells, widths)])
+def _ranked(rows: pd.DataFrame, meters: Mapping[str, MeterResult]) -> list[str]:
+    rows = rows.sort_values(SHARE, kind="stable")
+    return _table(rows.join(margins(meters, best=next(iter(rows.index), NAIVE))))
+
+
+def _table(rows: pd.DataFrame) -> list[str]:
+    """Plain aligned text, which no terminal's width can cut short."""
+    text: str = rows.rename_axis(columns="model").to_string(float_format=_text, na_rep="-")
+    return text.splitlines() if len(rows) else []
 
 
 def _text(figure: Figure) -> str:

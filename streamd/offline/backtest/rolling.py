@@ -108,6 +108,7 @@ class Backtest:
             targets=targets,
             flow=flow,
             hourly=flow[0].reshape(24, -1).mean(axis=1),
+            real_slots=real[0],
             real_hours=np.concatenate(hours).mean(axis=1),
             tomorrow=tomorrow,
             volume_m3=real[0].sum() * self._settings.slot_m3,

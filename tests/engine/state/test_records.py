@@ -12,8 +12,10 @@ import pytest
 from streamd.commands import Accept, Forget
 from streamd.config import Settings
 from streamd.engine import Engine
+from streamd.engine.state.codec import unpack
 from streamd.errors import StateError
-from streamd.messages import DayForecast
+from streamd.forecast.models.profile import corrections
+from streamd.messages import DayForecast, HourlyForecast
 from streamd.offline.simulator import DAY_MS, HOUR_MS, Leak
 from tests.simulated import MEAN, cut, district, engine, incidents, only, when
 
@@ -45,6 +47,26 @@ def test_format_1_opens_and_goes_on():
     (life,) = incidents(messages)
     assert (life[0].id, life[0].seq, life[-1].resolution) == (burst.id, burst.seq + 1, "recovered")
     assert only(DayForecast, messages)[-1].flow.mean() == pytest.approx(MEAN, 0.05)
+
+
+@pytest.mark.parametrize("forecast", [{}, {"model": "ensemble"}])
+def test_format_1_keeps_what_its_models_learned_and_forecasts_every_hour(forecast):
+    records = msgspec.msgpack.decode(gzip.decompress(FORMAT_1.read_bytes()))
+    meters = Engine.restore(settings(forecast=forecast), records)
+    old = unpack("", records["model/a"])["forecaster"]["model"]["members"][0]
+    new = unpack("", meters.snapshot()["model/a"])["forecaster"]["model"]
+    new = new["members"][0] if forecast else new
+    np.testing.assert_equal(new["shapes"]["weekdays"], old["shapes"]["weekdays"])
+    before, after = (profile["regression"]["fits"]["1"] for profile in (old, new))
+    drift = corrections.INPUTS.names.index("drift")
+    assert after["weights"][drift] == before["weights"][11]
+    assert after["gram"][drift * (drift + 1) // 2] == before["gram"][11, 1] != 0  # with `evening`
+
+    meters = Engine.restore(settings(forecast=forecast), records | dict(meters.changes()))
+    hourly = only(HourlyForecast, meters.process(AFTER))
+    assert len(hourly) >= len(AFTER) - 1
+    assert (hourly[0].model, hourly[-1].model) == ("markov", "corrected")
+    assert hourly[-1].flow.mean() == pytest.approx(MEAN, 0.05)
 
 
 def test_each_detectors_incident_of_format_1_goes_on():

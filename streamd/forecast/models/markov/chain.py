@@ -23,7 +23,9 @@ _NO_HOURS = np.empty(0)
 
 
 class Chain:
-    """A day-ahead model, which also gives the `hourly` forecast once it has learned a day."""
+    """A day-ahead model, which also forecasts from each hour once it has learned a day."""
+
+    name: str
 
     def __init__(self, settings: MeterSettings) -> None:
         self._calendar = Calendar.of(settings)
@@ -33,8 +35,8 @@ class Chain:
         self._resting = np.empty(0, np.int64)
         self._learned = 0
         """Ordinal of the last date learned."""
-        self._calibration: Array | None = None
-        self._floor = 0.0
+        self.calibration: Array | None = None
+        self.floor = 0.0
         self._today = np.full(HOURS, np.nan)
         self._date, self._hour = 0, 0
         """Ordinal and clock hour of the last hour closed."""
@@ -54,31 +56,37 @@ class Chain:
         self, local: LocalDay, hour: int, flow: float, normal: bool, tomorrow: LocalDay
     ) -> HourlyOutlook | None:
         """Count a normal hour's transition, and forecast the next 24. `flow` may be NaN."""
+        seen = self.see_hour(local, hour, flow, normal, tomorrow)
+        return None if seen is None else self._ahead(*seen, float(flow))
+
+    def see_hour(
+        self, local: LocalDay, hour: int, flow: float, normal: bool, tomorrow: LocalDay
+    ) -> tuple[Array, Array] | None:
+        """The first half of that. Returns `today` and `cells` for `kernels.propagate`."""
         date = local.date.toordinal()
         repeated = date == self._date and hour == self._hour
         if date != self._date:
             self._today.fill(np.nan)
         self._date, self._hour = date, hour
         self._today[hour] = flow if normal else math.nan
-        if self._calibration is None:
+        if self.calibration is None:
             return None
-        cells = self._cells_from(local, hour, repeated, tomorrow)
         today = self._today if date > self._learned else _NO_HOURS
-        return self._ahead(today, float(flow), cells)
+        return today, self._cells_from(local, hour, repeated, tomorrow)
 
     def predict(self, targets: Sequence[Target], history: History) -> Array | None:
-        if self._calibration is None:
+        if self.calibration is None:
             return None
         follows = targets[0].local.date.toordinal() == self._learned + 1
         last_flow = float(self._flows[-1, -1]) if follows else math.nan
         cells = [int(self._resting[-1]) * HOURS + HOURS - 1]
         for target in targets:
             cells += range(HOURS) if target.local.working else range(HOURS, 2 * HOURS)
-        flow = self._ahead(_NO_HOURS, last_flow, np.array(cells)).flow
+        flow = self._ahead(_NO_HOURS, np.array(cells), last_flow).flow
         return flow.repeat(self._slots // HOURS).reshape(len(targets), -1)
 
     def follow(self, change: LevelChange) -> None:
-        self._flows = np.maximum(change.of(self._flows), self._floor)
+        self._flows = np.maximum(change.of(self._flows), self.floor)
         self._calibrate()
 
     def state(self) -> State:
@@ -96,14 +104,11 @@ class Chain:
         self._today = np.array(state["today"])
         self._date, self._hour = state["date"], state["hour"]
 
-    def _ahead(self, today: Array, flow: float, cells: Array) -> HourlyOutlook:
-        assert self._calibration is not None
-        # Allocated here, as handing an array back from a kernel costs more than filling it.
-        hours = len(cells) - 1
-        flows, edges = np.empty((3, hours)), np.empty((hours, kernels.CLASSES + 1))
-        shares = np.empty((hours, kernels.CLASSES))
-        kernels.propagate(self._calibration, today, flow, cells, self._floor, flows, edges, shares)
-        return HourlyOutlook(flows[0], flows[1], flows[2], edges, shares)
+    def _ahead(self, today: Array, cells: Array, flow: float) -> HourlyOutlook:
+        assert self.calibration is not None
+        flows, edges, shares = kernels.room(len(cells) - 1)
+        kernels.propagate(self.calibration, today, flow, cells, self.floor, flows, edges, shares)
+        return HourlyOutlook(flows[0], flows[1], flows[2], edges, shares, self.name, 0.0)
 
     def _append(self, flows: Array, resting: bool) -> None:
         # Empty days share a row, or a long incident would push all that is normal out.
@@ -117,12 +122,12 @@ class Chain:
     def _calibrate(self) -> None:
         lowest = np.fmin.reduce(self._flows, axis=None, initial=math.inf)
         if lowest == math.inf:
-            self._calibration = None
+            self.calibration = None
             return
-        self._floor = 0.0 if lowest >= 0 else -math.inf
-        self._calibration = kernel_records.blank(kernels.CALIBRATION)
-        self.describe(self._calibration, self._flows, self._resting)
-        kernels.calibrate(self._calibration, self._flows, self._resting)
+        self.floor = 0.0 if lowest >= 0 else -math.inf
+        self.calibration = kernel_records.blank(kernels.CALIBRATION)
+        self.describe(self.calibration, self._flows, self._resting)
+        kernels.calibrate(self.calibration, self._flows, self._resting)
 
     def _cells_from(self, local: LocalDay, hour: int, repeated: bool, tomorrow: LocalDay) -> Array:
         """The cell of this hour and of the 24 real hours after it."""

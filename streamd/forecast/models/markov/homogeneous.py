@@ -20,6 +20,8 @@ _REACH = np.array(
 
 
 class HomogeneousChain(Chain):
+    name = "markov"
+
     def describe(self, calibration: Array, flows: Array, resting: Array) -> None:
         _normalise(calibration, flows, resting, _REACH)
 

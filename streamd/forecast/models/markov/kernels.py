@@ -93,7 +93,7 @@ def calibrate(chains: Array, flows: Array, resting: Array) -> None:
 @part
 def _estimate(matrices: Array, chain: Record, today: Array, first_cell: int) -> None:
     """Equation 6, by [phase, from, to], with today's hours added to the calibration's counts."""
-    for phase in range(PHASES):
+    for phase in range(len(matrices)):
         for i in range(CLASSES):
             for j in range(CLASSES):
                 matrices[phase, i, j] = chain.counts[phase, i, j] + PRIOR_COUNT * chain.shares[j]
@@ -103,13 +103,18 @@ def _estimate(matrices: Array, chain: Record, today: Array, first_cell: int) -> 
         if before >= 0 and now >= 0:
             matrices[chain.phase[first_cell + hour - 1], before, now] += 1
         before = now
-    for phase in range(PHASES):
+    for phase in range(len(matrices)):
         for i in range(CLASSES):
             total = 0.0
             for j in range(CLASSES):
                 total += matrices[phase, i, j]
             for j in range(CLASSES):
                 matrices[phase, i, j] /= total
+
+
+def room(hours: int) -> tuple[Array, Array, Array]:
+    """For `propagate` to fill, as handing an array back from a kernel costs more than that."""
+    return np.empty((3, hours)), np.empty((hours, CLASSES + 1)), np.empty((hours, CLASSES))
 
 
 @kernel
@@ -128,7 +133,10 @@ def propagate(
     The rows of `flows` are the expected flow and its lower and upper bounds.
     """
     chain, hours = chains[0], len(cells) - 1
-    matrices = np.empty((PHASES, CLASSES, CLASSES))
+    last_phase = 0
+    for phase in chain.phase:
+        last_phase = max(last_phase, phase)
+    matrices = np.empty((last_phase + 1, CLASSES, CLASSES))
     _estimate(matrices, chain, today, cells[0] - cells[0] % HOURS)
     start = _class_of(chain, _normalised(chain, flow, cells[0]))
     before = np.empty(CLASSES)

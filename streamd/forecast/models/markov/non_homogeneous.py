@@ -14,6 +14,8 @@ REACH = 1.645
 
 
 class NonHomogeneousChain(Chain):
+    name = "markov_nh"
+
     def describe(self, calibration: Array, flows: Array, resting: Array) -> None:
         calibration["scale"], calibration["reach"] = 1.0, REACH
         for kind, row in enumerate(calibration["phase"].reshape(2, HOURS)):

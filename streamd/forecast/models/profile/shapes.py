@@ -3,7 +3,7 @@
     flow = level + the shape of all days + that of its kind of day + that of its weekday
 
 Each term moves by a share of the day's error, as in Holt-Winters smoothing. The two kinds are
-working days and the rest.
+working days and the rest. What is finer than an hour is mostly noise, and is learned more slowly.
 """
 
 import math
@@ -11,24 +11,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamd.forecast.curves import HOURS, nearby, to_slots
+from streamd.forecast.curves import HOURS, nearby, smooth, to_slots
 from streamd.jit import Array, Record, kernel, part
 from streamd.series.level import LevelChange
 
 # Gains: the share of a day's error that each memory takes up.
-LEVEL_GAIN = 0.2
-COMMON_GAIN = 0.05
-KIND_GAIN = 0.05
-WEEKDAY_GAIN = 0.07
+LEVEL_GAIN = 0.3
+SHAPE_GAIN = 0.05
+DETAIL_GAIN = 0.02
 RECENT_GAIN = 0.45
 RECENT_KIND_GAIN = 0.3
+RECENT_WEEKDAY_GAIN = 0.2
 DRIFT_GAIN = 0.1
-SIZE_GAIN = 0.08
+SIZE_GAIN = 0.12
 PERSISTENCE_GAIN = 0.03
 
-FIRST_KIND_GAIN = 0.7
-"""Gain of a kind's first day. It falls as 1/days, so that one weekend teaches most of a weekend."""
-CLIP = 4.0
+WEEKDAY_DOUBT = 4
+"""A new shape is the mean of its days. A weekday's begins with this many that showed nothing."""
+CLIP = 5.0
 """In usual sizes, the most that one slot's error may teach."""
 SETTLED_DAYS = 3
 """Until a kind has had this many days nothing is usual, and a day's own mean error is the size."""
@@ -49,38 +49,40 @@ class Shapes(NamedTuple):
     weekdays: Array
     recent: Array
     """A running mean of the last few days' errors."""
-    recent_kinds: Array
-    """The same, over the days of each kind."""
     seen: Array
     """Days on which the slot was known, up to 255."""
-    last: Array
-    """The last day's errors."""
 
     @classmethod
     def blank(cls, slots: int) -> "Shapes":
         def rows(*count: int) -> Array:
             return np.zeros((*count, slots), np.float32)
 
-        seen = np.zeros(slots, np.uint8)
-        return cls(rows(), rows(2), rows(7), rows(), rows(2), seen, rows())
+        return cls(rows(), rows(2), rows(7), rows(), np.zeros(slots, np.uint8))
 
 
 SUMMARY = np.dtype(
     [
         ("level", "f8"),
         ("days", "i8", 2),  # learned, of each kind
+        ("weeks", "i8", 7),  # and of each weekday
+        ("last_kind", "i8"),
         ("drift", "f8"),  # running mean of the days' mean errors
         ("day_error", "f8"),  # the last day's mean error
         ("evening_error", "f8"),  # that of its last hours
         ("evening_score", "f8"),  # the same, in usual sizes
-        ("hour_error", "f8"),  # that of its last hour
         ("restfulness", "f8"),  # how far the last working day leaned to a resting day's shape
+        ("last", "f4", HOURS),  # the last day's errors
+        ("recent_kinds", "f4", (2, HOURS)),  # running means of the errors on each kind of day
+        ("recent_weekdays", "f4", (7, HOURS)),  # and on each weekday
         ("sizes", "f4", HOURS),  # mean |error|
         ("carried", "f4", HOURS),  # mean of error × recent error
         ("offered", "f4", HOURS),  # mean of recent error squared
     ],
     align=True,
 )
+_IN_FLOW = (
+    "drift", "day_error", "evening_error", "last", "recent_kinds", "recent_weekdays", "sizes",
+)  # fmt: skip
 
 
 def follow(shapes: Shapes, summary: Array, change: LevelChange) -> None:
@@ -89,7 +91,7 @@ def follow(shapes: Shapes, summary: Array, change: LevelChange) -> None:
     for rows in shapes:
         if rows is not shapes.seen:
             rows *= change.ratio
-    for name in ("drift", "day_error", "evening_error", "hour_error", "sizes"):
+    for name in _IN_FLOW:
         summary[name] *= change.ratio
 
 
@@ -112,9 +114,18 @@ def learn(
     """Take in a day. Level and shapes move by `trust` times their gains, if any flow is known."""
     size, errors = usual_error(summaries, len(flow)), np.empty(len(flow), np.float32)
     known = _clip_errors(errors, shapes, summaries[0], flow, size, kind, weekday)
-    _remember_errors(shapes, summaries[0], errors, size, kind)
+    _remember_errors(shapes, summaries[0], errors, size, kind, weekday)
     if known:
-        _adapt(shapes, summaries[0], errors, kind, weekday, trust)
+        even = smooth(_or_zero(errors), max(len(flow) // HOURS // 2, 1))
+        _adapt(shapes, summaries[0], errors, even, kind, weekday, trust)
+
+
+@kernel
+def _or_zero(errors: Array) -> Array:
+    known = np.empty(len(errors), np.float32)
+    for slot in range(len(errors)):
+        known[slot] = 0.0 if math.isnan(errors[slot]) else errors[slot]
+    return known
 
 
 @part
@@ -129,7 +140,7 @@ def _clip_errors(
 ) -> int:
     """Fill in the errors, and count the known ones. A slot seen for the first time is taken in."""
     slots = len(flow)
-    common, kinds, weekdays, _, _, seen, _ = shapes
+    common, kinds, weekdays, _, seen = shapes
     total, known = 0.0, 0
     for slot in range(slots):
         shape = common[slot] + kinds[kind, slot] + weekdays[weekday, slot]
@@ -151,13 +162,14 @@ def _clip_errors(
 
 @part
 def _remember_errors(
-    shapes: Shapes, summary: Record, errors: Array, size: Array, kind: int
+    shapes: Shapes, summary: Record, errors: Array, size: Array, kind: int, weekday: int
 ) -> None:
     """Update all that describes recent errors. An unknown error counts as none."""
     per_hour = len(errors) // HOURS
-    _, kinds, _, recent, recent_kinds, _, last = shapes
+    _, kinds, _, recent, _ = shapes
+    of_kind, of_weekday = summary.recent_kinds[kind], summary.recent_weekdays[weekday]
     size_gain = max(SIZE_GAIN, 1 / max(summary.days[WORKING] + summary.days[RESTING], 1))
-    day = evening = score = lean = contrast = total = 0.0
+    day = evening = score = lean = contrast = 0.0
     for hour in range(HOURS):
         usual, late = summary.sizes[hour], hour >= HOURS - EVENING_HOURS
         total = growth = carried = offered = 0.0
@@ -174,9 +186,10 @@ def _remember_errors(
             contrast += to_rest * to_rest
             if late and size[slot] > 0:
                 score += min(max(error / size[slot], -CLIP), CLIP)
-            last[slot] = error
             recent[slot] = before + RECENT_GAIN * (error - before)
-            recent_kinds[kind, slot] += RECENT_KIND_GAIN * (error - recent_kinds[kind, slot])
+        summary.last[hour] = total / per_hour
+        of_kind[hour] += RECENT_KIND_GAIN * (total / per_hour - of_kind[hour])
+        of_weekday[hour] += RECENT_WEEKDAY_GAIN * (total / per_hour - of_weekday[hour])
         summary.sizes[hour] = usual + size_gain * growth / per_hour
         summary.carried[hour] += PERSISTENCE_GAIN * (carried / per_hour - summary.carried[hour])
         summary.offered[hour] += PERSISTENCE_GAIN * (offered / per_hour - summary.offered[hour])
@@ -185,7 +198,7 @@ def _remember_errors(
     summary.day_error = day / len(errors)
     summary.evening_error = evening / (EVENING_HOURS * per_hour)
     summary.evening_score = score / (EVENING_HOURS * per_hour)
-    summary.hour_error = total / per_hour
+    summary.last_kind = kind
     summary.drift += DRIFT_GAIN * (summary.day_error - summary.drift)
     if kind == WORKING:
         summary.restfulness = min(max(lean / contrast, -1.0), 1.0) if contrast > 0 else 0.0
@@ -193,20 +206,35 @@ def _remember_errors(
 
 @part
 def _adapt(
-    shapes: Shapes, summary: Record, errors: Array, kind: int, weekday: int, trust: float
+    shapes: Shapes,
+    summary: Record,
+    errors: Array,
+    even: Array,
+    kind: int,
+    weekday: int,
+    trust: float,
 ) -> None:
-    common, kinds, weekdays, _, _, seen, _ = shapes
+    """`even` is the errors without their fine detail."""
+    common, kinds, weekdays, _, seen = shapes
     mean = summary.day_error
     summary.level += trust * LEVEL_GAIN * mean
     summary.days[kind] += 1
-    share_of_kind = 1 / summary.days[kind]
+    summary.weeks[weekday] += 1
+    of_kind, of_weekday = 1 / summary.days[kind], 1 / (summary.weeks[weekday] + WEEKDAY_DOUBT)
     for slot in range(len(errors)):
-        error = errors[slot]
-        if math.isnan(error):
+        if math.isnan(errors[slot]):
             continue
         seen[slot] = min(seen[slot] + 1, 255)
-        common_gain = max(COMMON_GAIN, 1 / seen[slot])
-        kind_gain = max(KIND_GAIN, FIRST_KIND_GAIN * (share_of_kind - common_gain))
-        common[slot] += trust * common_gain * (error - mean)
-        kinds[kind, slot] += trust * (kind_gain * error - KIND_GAIN * mean)
-        weekdays[weekday, slot] += trust * WEEKDAY_GAIN * error
+        of_all = 1 / seen[slot]
+        broad, detail = even[slot], errors[slot] - even[slot]
+        common[slot] += trust * _taken(broad - mean, detail, of_all)
+        kinds[kind, slot] += trust * (_taken(broad, detail, of_kind - of_all) - SHAPE_GAIN * mean)
+        weekdays[weekday, slot] += trust * (
+            max(SHAPE_GAIN, of_weekday) * broad + DETAIL_GAIN * detail
+        )
+
+
+@part
+def _taken(broad: float, detail: float, first_gain: float) -> float:
+    """What a shape takes of an error. `first_gain` falls with its days, to below the others."""
+    return max(SHAPE_GAIN, first_gain) * broad + max(DETAIL_GAIN, first_gain) * detail

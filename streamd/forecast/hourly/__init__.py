@@ -1,0 +1,1 @@
+"""The next 24 hours, forecast anew as each hour closes."""
