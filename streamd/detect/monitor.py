@@ -74,6 +74,7 @@ class Monitor:
 
     def open_day(self, day: LocalDay) -> None:
         self.baseline.open_day(day)
+        self.baseline.record["listed"] = self.register.leakage
         for detector in self.detectors:
             detector.open_day()
 

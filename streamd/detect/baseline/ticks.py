@@ -32,6 +32,7 @@ RECORD = np.dtype(
         ("erratic", "?"),  # its errors dwarf its profile, as a pump's do
         ("peak_flow", "<f8"),
         ("absorbed", "<f8"),  # leakage that has become normal, whose repair is no `low_flow`
+        ("listed", "<f8"),  # the same, as the register had it at midnight
         ("intermittent", "?"),  # it has draws, not a profile
         ("backwards", "?"),  # its flow is negative all day
         ("shut", "?"),  # an outage has become normal: the profile waits for flow to return

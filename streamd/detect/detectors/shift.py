@@ -40,7 +40,7 @@ BURST = 0.25
 LOW = 0.4
 """Share of expected flow. Weather gives no such fall."""
 REPAIR_SHARES = (0.4, 1.5)
-"""A fall between these shares of the absorbed leakage is taken for its repair."""
+"""A fall between these shares of the known leakage is taken for its repair."""
 REPAIR_S = 12 * HOUR
 """How long that must hold to be the new normal."""
 REOPENED_S = 2 * HOUR
@@ -130,7 +130,8 @@ def _begin(own: Record, baseline: Record, sums: Array, found: int) -> None:
         _rise(own, baseline, start, size, sums[length].weight, offset)
     elif sign < 0 and (_is_repair(baseline, size) or _is_low(baseline, size)):
         _open(own, baseline, -1, start, offset)
-        own.size, own.weight, own.is_repair = size, sums[length].weight, _is_repair(baseline, size)
+        own.size, own.weight = size, sums[length].weight
+        own.is_repair = _is_repair(baseline, size) or _fits(size, _listed(baseline))
         _explain(own, baseline, start, 0.0)
     else:
         return
@@ -200,7 +201,8 @@ def _track(own: Record, baseline: Record) -> None:
     keep = 1 - 1 / (SIZE_MEMORY_HOURS * per_hour)
     own.flowed, own.missed = keep * own.flowed + baseline.tick_flow, keep * own.missed + seen
     baseline.shift_first, baseline.shift_last = own.start, ticks.slot_of(baseline, baseline.tick)
-    own.is_repair &= own.size <= REPAIR_SHARES[1] * baseline.absorbed and baseline.tick_flow != 0
+    leakage = max(baseline.absorbed, _listed(baseline))
+    own.is_repair &= own.size <= REPAIR_SHARES[1] * leakage and baseline.tick_flow != 0
     _explain(own, baseline, ticks.slot_of(baseline, baseline.tick), size)
 
     ebbing = baseline.tick + 1 - own.ebb_since
@@ -237,7 +239,19 @@ def _is_low(baseline: Record, size: float) -> bool:
 
 @part
 def _is_repair(baseline: Record, size: float) -> bool:
-    return 0 < REPAIR_SHARES[0] * baseline.absorbed <= size <= REPAIR_SHARES[1] * baseline.absorbed
+    return _fits(size, baseline.absorbed)
+
+
+@part
+def _fits(fall: float, leakage: float) -> bool:
+    return 0 < REPAIR_SHARES[0] * leakage <= fall <= REPAIR_SHARES[1] * leakage
+
+
+@part
+def _listed(baseline: Record) -> float:
+    """The register's leakage, whose repair may explain a `low_flow`, but never dry taps."""
+    expected = baseline.expected[baseline.tick - baseline.first_tick]
+    return baseline.listed if baseline.tick_flow > (1 - paging.OUTAGE) * expected else 0.0
 
 
 class Shift(Detector):

@@ -5,10 +5,20 @@ import pytest
 
 from streamd.ingest.batch import Batch
 from streamd.messages import DayForecast
-from streamd.offline.simulator import Leak
+from streamd.offline.simulator import DAY_MS, Leak
 from tests.detect.slow import SlowShift
 from tests.detect.watching import kinds, watch
-from tests.simulated import MEAN, between, district, engine, incidents, minutes_after, only, when
+from tests.simulated import (
+    MEAN,
+    between,
+    cut,
+    district,
+    engine,
+    incidents,
+    minutes_after,
+    only,
+    when,
+)
 
 
 @pytest.mark.parametrize("step_s", [60, 300, 900, 3600])
@@ -39,6 +49,15 @@ def test_a_lasting_change_becomes_normal_and_its_later_repair_raises_nothing():
     assert life[-1].resolution == "new_normal"
     assert "No repair" in life[-1].summary
     assert minutes_after(life[-1].at, when(32, 9)) == pytest.approx(0, abs=30)
+
+
+def test_the_repair_of_a_large_leak_that_only_the_register_knew_is_no_low_flow():
+    leak = Leak(when(30), 0.5, when(130, 2), growth_ms=90 * DAY_MS)
+    meters = engine(step="15m")
+    before, after = cut(district(134, leak, step_s=900), when(130))
+    meters.process(before)
+    assert sum(entry.flow for entry in meters.summary("a").leaks) > 0.3 * MEAN
+    assert "low_flow" not in dict(kinds(meters.process(after)))
 
 
 def test_a_burst_on_top_of_a_leak_is_a_new_incident():
