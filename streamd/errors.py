@@ -1,5 +1,7 @@
 """Errors that a user can mend. Commands print these as one message, with no traceback."""
 
+OUT_OF_MEMORY = "out of memory: allow it more, shorten `history`, lower `limits.meters`"
+
 
 class StreamdError(Exception):
     """The message names the cause and, where there is one, the setting that settles it."""

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from streamd import __version__
-from streamd.errors import StreamdError
+from streamd.errors import OUT_OF_MEMORY, StreamdError
 
 COMMANDS = {
     "run": "run",
@@ -61,5 +61,10 @@ def main() -> None:
     try:
         build(*sys.argv[1:2])(prog_name="streamd")
     except StreamdError as error:
-        typer.echo(f"streamd: {error}", err=True)
-        sys.exit(1)
+        cause = str(error)
+    except MemoryError:  # told outside this block, once what was in use has been let go
+        cause = f"{OUT_OF_MEMORY}, or give it fewer meters at a time"
+    else:
+        return
+    typer.echo(f"streamd: {cause}", err=True)
+    sys.exit(1)

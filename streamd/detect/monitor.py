@@ -17,6 +17,7 @@ from streamd.detect.register import Register, Witness
 from streamd.jit import Array, Record
 from streamd.messages import Alert, Message, Resolution
 from streamd.series.calendar import LocalDay
+from streamd.series.history import Day
 from streamd.series.level import NO_CHANGE, LevelChange
 from streamd.series.quality import ABNORMAL, is_real
 
@@ -78,10 +79,13 @@ class Monitor:
         for detector in self.detectors:
             detector.open_day()
 
-    def close_day(self, closed: ClosedDay, slots: Array, at: int) -> None:
+    def review_register(self, day: Day, slots: Array, at: int) -> None:
+        """The first part of closing a day."""
         told = [*self.incidents.resolved, *self.incidents.present()]
         muted = slots["doubtful"] if slots["doubtful"].any() else None
-        self.register.close_day(closed.day, at, muted=muted, incidents=told, witness=self._witness)
+        self.register.close_day(day, at, muted=muted, incidents=told, witness=self._witness)
+
+    def close_day(self, closed: ClosedDay, slots: Array, at: int) -> None:
         self.baseline.close_day(closed.day.local)
         for detector in self.detectors:
             if detector.close_day(closed):

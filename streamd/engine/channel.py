@@ -1,10 +1,8 @@
 """A row of the table, seen from Python. That of a pressure or a level is no more than this."""
 
 import datetime as dt
-import math
+from collections.abc import Iterator
 from functools import partial
-
-import numpy as np
 
 from streamd.detect.monitor import Monitor
 from streamd.engine.fleet import Fleet
@@ -12,11 +10,13 @@ from streamd.engine.loop import SPENT
 from streamd.jit import Array, Record
 from streamd.messages import Message
 from streamd.series.calendar import Calendar, LocalDay
-from streamd.series.quality import MISSING
 from streamd.series.resample import state as resampling
 from streamd.series.resample.notes import Notes
 from streamd.series.resample.pace import Reading
 from streamd.zones.role import is_wanted, role_of
+
+Stages = Iterator[None]
+"""Work that pauses, so that many channels can take each stage in turn. No view outlasts a pause."""
 
 
 class Channel:
@@ -45,7 +45,8 @@ class Channel:
 
     @property
     def slots(self) -> Array:
-        return self.fleet.table.slots[self.row, : self.today.slots if self.today else 0]
+        """A view, good until another channel's is asked for."""
+        return self.fleet.table.days.of(self.row)[: self.today.slots if self.today else 0]
 
     @property
     def at(self) -> int:
@@ -70,21 +71,20 @@ class Channel:
         """What its last event or an operator's action has given."""
         return self.monitor.drain()
 
-    def turn_day(self, slot: int, at: int) -> list[Message]:
-        """Close the open day, and open the one that holds `slot`."""
-        messages = self._close_day(self.today, at) if self.today else []
+    def turn_day(self, slot: int, at: int, messages: list[Message]) -> Stages:
+        """Close the open day, and open the one that holds `slot`. Adds to `messages`."""
+        if self.today:
+            yield from self._close_day(self.today, at, messages)
         today, live = self.calendar.day_of(slot), self.live
         if not self.today:
             live["silent"]["heard_ms"], live["next_slot"] = at, today.first_slot
         live["first_slot"], live["end_slot"] = today.first_slot, today.end_slot
         self.set_today(today)
-        return messages + self._open_day(today, at)
+        yield from self._open_day(today, at, messages)
 
     def set_today(self, today: LocalDay) -> None:
         self.today = today
-        slots = self.slots
-        slots["flow"], slots["quality"], slots["doubtful"] = np.nan, MISSING, False
-        slots["forecast"] = slots["lower"] = slots["upper"] = math.nan
+        self.fleet.table.days.open(self.row, today)
 
     def close_hour(self, now: int, at: int) -> list[Message]:
         raise NotImplementedError("only a flow's hours are counted")
@@ -114,9 +114,9 @@ class Channel:
             self.live["mute_from"] = self.calendar.slot_at(span[0])
             self.live["mute_to"] = self.calendar.slot_at(span[1] - 1) + 1
 
-    def _close_day(self, local: LocalDay, at: int) -> list[Message]:
+    def _close_day(self, local: LocalDay, at: int, messages: list[Message]) -> Stages:
         self.monitor.close_plain_day()
-        return []
+        yield
 
-    def _open_day(self, today: LocalDay, at: int) -> list[Message]:
-        return []
+    def _open_day(self, today: LocalDay, at: int, messages: list[Message]) -> Stages:
+        yield

@@ -5,6 +5,7 @@ from operator import itemgetter
 from typing import Self
 
 import numpy as np
+from msgspec import DecodeError
 
 from streamd import commands
 from streamd.config import Settings
@@ -206,7 +207,7 @@ class Engine:
                 restoring.restore(engine._roster, name, stored)
             for name, parts in sorted(zones.items()):
                 engine._zones.restore(name, parts)
-        except (KeyError, IndexError, TypeError, ValueError) as error:
+        except (KeyError, IndexError, TypeError, ValueError, DecodeError) as error:
             raise StateError(f"the state of {name!r} is incomplete: {error!r}") from error
         return engine
 

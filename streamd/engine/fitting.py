@@ -16,20 +16,17 @@ LEAST_HOURS = 4
 """With flow, up to the end of a first day. Less could be a flush, until the next has flow too."""
 
 
-def idle_days(history: History, slots_per_hour: int) -> list[Day]:
+def idle_days(history: History, newest: Day, slots_per_hour: int) -> list[Day]:
     """The days of zeros to forget, if the newest day shows that demand has followed them."""
-    days = iter(history)
-    oldest, newest = next(days), history.last
-    assert newest
-    least = IDLE_SHARE * _size(newest) if _size(oldest) < _size(newest) else 0
-    if not _size(oldest) < least:
+    least = IDLE_SHARE * _size(newest)
+    if not _size(next(iter(history))) < least:
         return []
     flowing = [_size(day) >= least for day in history]
     first = flowing.index(True)
     idle = [day for day in list(history)[:first] if day.typical]
     if not idle or len(flowing) - first > FLOWING_DAYS:
         return []
-    hours = _real(newest)[: len(newest.flow) // slots_per_hour * slots_per_hour]
+    hours = _real(newest)[: newest.local.slots // slots_per_hour * slots_per_hour]
     hours = hours.reshape(-1, slots_per_hour).mean(axis=1)
     lasting = hours[-LEAST_HOURS:].all() or (flowing[-2] and np.count_nonzero(hours) > 2)
     hours = hours[hours > 0][1:]  # the first may have begun part-way

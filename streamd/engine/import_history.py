@@ -62,7 +62,8 @@ def learn_afresh(roster: Roster, old: Meter, imported: Array, play: Play = _play
         newest = [message] if isinstance(message, DayForecast) else newest
     meter.monitor.take_over(old.monitor, before, old.at)
     meter.configure()
-    meter.reports |= {date: old.reports[date] for date in meter.reports.keys() & old.reports}
+    reports, published = meter.reports.packed, old.reports.packed
+    reports |= {date: published[date] for date in reports.keys() & published}
     meter.imported = old.imported or meter.today is None or old.today is None or (
         meter.today.date != old.today.date
     )  # fmt: skip

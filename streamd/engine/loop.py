@@ -24,6 +24,8 @@ LATE = 5
 """The run belongs to a day that has closed."""
 FULL = 6
 """There is no room for more of the slots that zones are to be told of."""
+FOLDED = 7
+"""The slots of the run's day are not laid out."""
 
 SPENT = -1
 """The `count` of a run that has been dealt with."""
@@ -31,7 +33,7 @@ SPENT = -1
 
 @kernel
 def advance(
-    runs: Array, start: int, table: Array, days: Array, for_zones: Array
+    runs: Array, start: int, table: Array, slots: Array, starts: Array, for_zones: Array
 ) -> tuple[int, int, int, int]:
     """Work through the runs from `start`, using them up.
 
@@ -43,6 +45,8 @@ def advance(
         live = table[run.row]
         while True:
             stop = _needs_python(live, run)
+            if stop == DONE and run.count > 0 and starts[run.row] < 0:
+                stop = FOLDED
             if stop == DONE and live.tells_zones and member_slots.is_full(for_zones):
                 stop = FULL
             if stop != DONE:
@@ -50,7 +54,8 @@ def advance(
             if run.count == SPENT:
                 break
             if run.count:
-                slot, is_new = days[run.row, run.slot - live.first_slot], run.slot >= live.next_slot
+                slot = slots[starts[run.row] + run.slot - live.first_slot]
+                is_new = run.slot >= live.next_slot
                 _store(live, run, slot, sums)
                 if is_new and live.tells_zones:
                     flow = slot.flow if is_real(slot.quality) and not slot.doubtful else np.nan

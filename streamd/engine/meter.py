@@ -2,7 +2,6 @@
 
 import datetime as dt
 import math
-from collections import deque
 
 import numpy as np
 
@@ -10,9 +9,10 @@ from streamd.config.base import DAY
 from streamd.detect import grades
 from streamd.detect.detectors.base import ClosedDay
 from streamd.engine import fitting, reports
-from streamd.engine.channel import Channel
+from streamd.engine.channel import Channel, Stages
 from streamd.engine.fleet import Fleet
 from streamd.engine.loop import SPENT
+from streamd.engine.past_reports import PastReports
 from streamd.engine.views import Trace
 from streamd.forecast.forecaster import Forecaster
 from streamd.forecast.model import Target
@@ -22,7 +22,6 @@ from streamd.messages import (
     DayForecast,
     HourlyForecast,
     Message,
-    Report,
     Volume,
     figure,
     instant,
@@ -44,14 +43,20 @@ class Meter(Channel):
     def __init__(self, name: str, row: int, fleet: Fleet, step: int | None = None) -> None:
         super().__init__(name, row, fleet, step)
         self.history = History(self.settings.history // DAY)
-        self.reports: dict[dt.date, Report] = {}
-        self.outlines: deque[tuple[dt.date, Array]] = deque(maxlen=TRACED_DAYS)
-        self.forecaster = Forecaster(self.settings)
-        self.published_band: Array | None = None
+        self.reports = PastReports(name)
+        self.outlines: list[tuple[dt.date, Array]] = []
+        self.models: Forecaster | None = None
+        """None until there is something to learn, as they are large."""
         self.imported = False
         """Today so far is imported history, so its close may not raise an alert."""
         self.model_changed = True
         self.changed_days: set[dt.date] = set()
+
+    @property
+    def forecaster(self) -> Forecaster:
+        if self.models is None:
+            self.models, self.model_changed = Forecaster(self.settings), True
+        return self.models
 
     def drain(self) -> list[Message]:
         """A level that has become normal is expected from the next slot on."""
@@ -73,10 +78,12 @@ class Meter(Channel):
         assert self.today
         today, table, per_hour = self.today, self.fleet.table, self.settings.slots_per_hour
         end, flow, normal = _take_hour(table.live, self.row)
+        if not self.models:
+            return []
         first = end - per_hour - today.first_slot
         hour = today.clock_index.item(first) // per_hour
-        slots = table.slots[self.row, first : first + per_hour]
-        outlook = self.forecaster.close_hour(today, hour, flow, normal, self._tomorrow, slots)
+        slots = table.days.of(self.row)[first : first + per_hour]
+        outlook = self.models.close_hour(today, hour, flow, normal, self._tomorrow, slots)
         if outlook is None or now >= end + per_hour:
             return []
         message = HourlyForecast(
@@ -127,10 +134,49 @@ class Meter(Channel):
         columns = {name: self.slots[name].copy() for name in ("flow", *BAND)}
         return Trace(start=start, step_s=self.settings.step, **columns)
 
-    def _close_day(self, local: LocalDay, at: int) -> list[Message]:
-        slots = self.slots
+    def _close_day(self, local: LocalDay, at: int, messages: list[Message]) -> Stages:
+        fob_published = self._fob_published(local)
+        yield
+        closed = self._shelve(local)
+        yield
+        self.forecaster.learn(closed.day, self.history)
+        yield
+        incidents = self.monitor.incidents
+        quiet = incidents.quiet
+        incidents.quiet = quiet or (self.imported and not incidents.present())
+        self.monitor.review_register(closed.day, self.slots, at)
+        yield
+        self.monitor.close_day(closed, self.slots, at)
+        incidents.quiet = quiet
+        yield
+        told = self._start_afresh(closed.day, at) + self.drain()
+        report = reports.report(
+            self.name,
+            self.settings,
+            closed.day,
+            closed.figures,
+            night_flow=closed.night_flow,
+            fob_published=fob_published,
+            learned=self.monitor.learned,
+            leakage=self.monitor.register.leakage,
+            at=at,
+        )
+        self.reports.add(report)
+        outline = local.date, reports.outline(self.slots, self.settings)
+        self.outlines = [*self.outlines[1 - TRACED_DAYS :], outline]
+        messages += [report, *told]
+        yield
+
+    def _fob_published(self, local: LocalDay) -> float:
+        """The band rests on earlier days alone, so it need not be made and kept beforehand."""
+        band = self.forecaster.published_band(Target(local), self.history)
+        return math.nan if band is None else grades.fob_of(self.slots, *map(local.from_clock, band))
+
+    def _shelve(self, local: LocalDay) -> ClosedDay:
+        """Put the day in history, with its gaps filled."""
         if self.fleet.on_day:
             self.fleet.on_day(self.name, self.trace())
+        slots = self.slots
         figures = grades.figures(slots)
         night_flow = grades.night_flow(slots, self.settings.slots_per_hour)
         flow, quality = slots["flow"].copy(), slots["quality"].copy()
@@ -140,62 +186,35 @@ class Meter(Channel):
         self._keep(day)
         if mended := mending.mend(self.history, self.calendar):
             self._keep(mended)
-        self.forecaster.learn(day, self.history)
-        quiet = self.monitor.incidents.quiet
-        self.monitor.incidents.quiet = quiet or (
-            self.imported and not self.monitor.incidents.present()
-        )
-        closed = ClosedDay(day, figures, night_flow, bool(self.live["troubled"]))
-        self.monitor.close_day(closed, slots, at)
-        self.monitor.incidents.quiet = quiet
-        told = self._start_afresh(at) + self.drain()
-        band = self.published_band
-        report = reports.report(
-            self.name,
-            self.settings,
-            day,
-            figures,
-            night_flow=night_flow,
-            fob_published=math.nan if band is None else grades.fob_of(slots, band[0], band[1]),
-            learned=self.monitor.learned,
-            leakage=self.monitor.register.leakage,
-            at=at,
-        )
-        self.reports[local.date] = reports.compacted(report)
-        self.outlines.append((local.date, reports.outline(slots, self.settings)))
-        return [report, *told]
+        return ClosedDay(day, figures, night_flow, bool(self.live["troubled"]))
 
-    def _start_afresh(self, at: int) -> list[Message]:
+    def _start_afresh(self, newest: Day, at: int) -> list[Message]:
         """Drop what was learned from the zeros of a meter that has only now been fitted."""
-        idle = fitting.idle_days(self.history, self.settings.slots_per_hour)
+        idle = fitting.idle_days(self.history, newest, self.settings.slots_per_hour)
         for day in idle:
             self._keep(Day(day.local, day.flow, day.quality | ABNORMAL, day.weather))
         if not idle:
             return []
-        self.forecaster = Forecaster(self.settings)
+        self.models = None
         return self.monitor.start_afresh(at)
 
-    def _open_day(self, today: LocalDay, at: int) -> list[Message]:
+    def _open_day(self, today: LocalDay, at: int, messages: list[Message]) -> Stages:
         self.model_changed, self.imported = True, False
-        forecast = self._forecast(today, at)
-        if forecast:
-            for column, row in zip(
-                BAND, (forecast.flow, forecast.lower, forecast.upper), strict=True
-            ):
-                self.slots[column] = row[: today.slots]
+        if self.history and (forecast := self._forecast(today, at)):
+            slots, rows = self.slots, (forecast.flow, forecast.lower, forecast.upper)
+            for column, row in zip(BAND, rows, strict=True):
+                slots[column] = row[: today.slots]
+            messages.append(forecast)
+        yield
         self.monitor.open_day(today)
-        return [forecast] if forecast else []
+        yield
 
     def _forecast(self, today: LocalDay, at: int) -> DayForecast | None:
         days = [self.calendar.after(today, i) for i in range(self.settings.forecast.horizon // DAY)]
         targets, tomorrow = [self._target(day) for day in days], self._target(self._tomorrow)
         outlook = self.forecaster.forecast(targets, self.history, tomorrow.weather)
-        self.published_band = None
         if outlook is None:
             return None
-        if outlook.published_lower is not None and outlook.published_upper is not None:
-            band = outlook.published_lower, outlook.published_upper
-            self.published_band = np.array([today.from_clock(edge) for edge in band], np.float32)
         flow, lower, upper = (
             np.concatenate([day.from_clock(row) for day, row in zip(days, rows, strict=True)])
             for rows in (outlook.flow, outlook.lower, outlook.upper)
@@ -218,10 +237,10 @@ class Meter(Channel):
         return Target(local, self.fleet.weather.get(local.date, self.settings.weather_station))
 
     def _keep(self, day: Day) -> None:
-        dropped = self.history.put(day)
+        dropped = self.history.put(Day.of_packed(day.local, day.packed(), day.weather))
         self.changed_days.update((day.date, *dropped))
         for date in dropped:
-            self.reports.pop(date, None)
+            self.reports.packed.pop(date, None)
 
 
 @kernel

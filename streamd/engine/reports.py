@@ -1,7 +1,6 @@
 """What is said, and kept for show, of a day that has closed."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from streamd.messages import Report, figure, instant
 from streamd.series.history import Day
 
 OUTLINE_STEP_S = 10 * MINUTE
-_RECURRING = ("fob", "fob_above", "fob_below", "fob_published", "missing", "learned")
 
 
 def report(
@@ -53,18 +51,6 @@ def report(
         learned=round(learned, 2),
         leakage=figure(leakage),
     )
-
-
-def compacted(report: Report) -> Report:
-    """Let it share the figures that recur from day to day, as a meter keeps months of reports."""
-    for name in _RECURRING:
-        setattr(report, name, _shared(getattr(report, name)))
-    return report
-
-
-@lru_cache(maxsize=4096, typed=True)
-def _shared(share: float | None) -> float | None:
-    return share
 
 
 def outline(slots: Array, settings: MeterSettings) -> Array:

@@ -10,11 +10,12 @@ from streamd.engine.channel import Channel
 from streamd.engine.meter import Meter
 from streamd.engine.roster import Roster
 from streamd.engine.state import records
-from streamd.engine.state.records import Content, StoredMeter
+from streamd.engine.state.fields import Content
+from streamd.engine.state.records import StoredMeter
 from streamd.errors import StateError
 from streamd.ingest.batch import Batch
 from streamd.series.calendar import Calendar
-from streamd.series.quality import MEASURED, is_real
+from streamd.series.quality import is_real
 
 
 def restore(roster: Roster, name: str, stored: StoredMeter) -> None:
@@ -79,12 +80,10 @@ def _readings(name: str, stored: StoredMeter, live: Content, settings: MeterSett
     """The flow in a meter's stored state, as readings in the unit of `settings`."""
     grid = live["grid"]
     calendar = Calendar(grid["timezone"], "", grid["step"])
-    days = [(calendar.day(date).first_slot, content) for date, content in stored.days()]
-    slots, flows = [], []
-    for first, day in [*days, (live["live"]["first_slot"], live["slots"])]:
-        quality = np.full(len(day["flow"]), MEASURED) if day["quality"] is None else day["quality"]
-        slots.append(first + np.flatnonzero(is_real(quality)))
-        flows.append(day["flow"][is_real(quality)])
+    days = [(day.local.first_slot, day.flow, day.quality) for day, _ in stored.days(calendar)]
+    days.append((live["live"]["first_slot"], live["slots"]["flow"], live["slots"]["quality"]))
+    slots = [first + np.flatnonzero(is_real(quality)) for first, _, quality in days]
+    flows = [flow[is_real(quality)] for _, flow, quality in days]
     ts = np.concatenate(slots) * calendar.step_ms + calendar.phase_ms
     return Batch.of_meter(name, ts, np.concatenate(flows) * _scale(grid, settings))
 

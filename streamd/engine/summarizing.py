@@ -1,6 +1,5 @@
 """Making the views of a meter and of a zone."""
 
-import math
 from collections.abc import Sequence
 from typing import get_args
 
@@ -30,7 +29,7 @@ def summaries(meters: Sequence[Meter], table: Table) -> list[MeterSummary]:
     rows, live = np.array([meter.row for meter in meters], np.int64), table.live
     upcoming = live["next_slot"][rows]
     newest = upcoming - 1 - live["first_slot"][rows]
-    slots = table.slots[rows, np.maximum(newest, 0)]
+    slots = table.days.at(rows, np.maximum(newest, 0))
     columns = [
         table.resamplers["at"][rows],
         *(np.where(newest < 0, np.nan, slots[name]) for name in ("flow", *BAND)),
@@ -48,7 +47,7 @@ def summaries(meters: Sequence[Meter], table: Table) -> list[MeterSummary]:
             upper=upper,
             fob_above=above,
             fob_below=below,
-            night_flow=_night_flow(meter),
+            night_flow=meter.reports.night_flow,
             learned=meter.monitor.learned,
             muted=muted,
             incidents=meter.monitor.incidents.present(),
@@ -58,11 +57,6 @@ def summaries(meters: Sequence[Meter], table: Table) -> list[MeterSummary]:
             meters, *(column.tolist() for column in columns), strict=True
         )
     ]
-
-
-def _night_flow(meter: Meter) -> float:
-    report = next(reversed(meter.reports.values()), None)
-    return math.nan if report is None or report.night_flow is None else report.night_flow
 
 
 def detail(meter: Meter) -> MeterDetail:
@@ -82,7 +76,7 @@ def detail(meter: Meter) -> MeterDetail:
         summary=summaries([meter], meter.fleet.table)[0],
         timezone=meter.settings.timezone,
         traces=[*traces, meter.trace()],
-        reports=list(meter.reports.values()),
+        reports=list(meter.reports),
         incidents=sorted([*incidents.resolved, *incidents.present()], key=lambda a: a.started_at),
         leaks=meter.monitor.register.entries.recent(),
         nights=Nights(*meter.monitor.register.nights()),

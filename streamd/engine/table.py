@@ -4,6 +4,7 @@ import numpy as np
 
 from streamd.detect import per_slot
 from streamd.engine.member_slots import Collected
+from streamd.engine.open_days import OpenDays
 from streamd.jit import Array
 from streamd.series import today
 from streamd.series.resample.state import RESAMPLER
@@ -27,7 +28,7 @@ class Table:
     def __init__(self) -> None:
         self.resamplers = np.zeros(0, RESAMPLER)
         self.live = np.zeros(0, LIVE)
-        self.slots = np.zeros((0, today.MOST_SLOTS), today.SLOT)
+        self.days = OpenDays()
         self.touched = np.zeros(0, np.bool_)
         """Rows that may have changed since the last checkpoint."""
         self.unpaced = np.zeros(0, np.bool_)
@@ -45,8 +46,8 @@ class Table:
             old = len(self.live)
             new = max(old + rows - len(self._free), int(old * GROWTH))
             self.resamplers, self.live = _grown(self.resamplers, new), _grown(self.live, new)
-            self.slots, self.touched = _grown(self.slots, new), _grown(self.touched, new)
-            self.unpaced = _grown(self.unpaced, new)
+            self.touched, self.unpaced = _grown(self.touched, new), _grown(self.unpaced, new)
+            self.days.starts = _grown(self.days.starts, new)
             self._free[:0] = range(new - 1, old - 1, -1)
 
     def add(self) -> int:
@@ -56,10 +57,11 @@ class Table:
     def remove(self, row: int) -> None:
         self.resamplers[row], self.live[row], self.touched[row] = 0, 0, False
         self.unpaced[row] = False
+        self.days.remove(row)
         self._free.append(row)
 
 
 def _grown(array: Array, rows: int) -> Array:
-    grown = np.zeros((rows, *array.shape[1:]), array.dtype)
+    grown = np.zeros(rows, array.dtype)
     grown[: len(array)].view(np.uint8)[...] = array.view(np.uint8)  # field by field is far slower
     return grown

@@ -68,9 +68,12 @@ class Forecaster:
         flow = flow[: len(targets)]
         bands = [self._band_of(*day, history) for day in zip(targets, flow, strict=True)]
         lower, upper = map(np.array, zip(*bands, strict=True))
-        t_lower, t_upper = self._pattern.band(targets[0], history) or (None, None)
         volume = self._volume_m3(targets[0], flow[0])
-        return Outlook(flow, lower, upper, t_lower, t_upper, volume, name)
+        return Outlook(flow, lower, upper, volume, name)
+
+    def published_band(self, target: Target, history: History) -> tuple[Array, Array] | None:
+        """That of Benítez et al., whichever band the forecasts have."""
+        return self._pattern.band(target, history)
 
     def close_hour(
         self,

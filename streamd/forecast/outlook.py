@@ -12,9 +12,6 @@ class Outlook(NamedTuple):
     """By [target, clock slot], as are `lower` and `upper`: the band that the settings chose."""
     lower: Array
     upper: Array
-    published_lower: Array | None
-    """The first day's Student-t band by clock slot, once there are neighbours to give one."""
-    published_upper: Array | None
     volume_m3: tuple[float, float, float]
     """The first day's: expected, low, high."""
     model: str

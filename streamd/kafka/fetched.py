@@ -86,6 +86,8 @@ def _committed(
                     aborting.discard(batch.producer_id)
             elif not (batch.is_transactional and batch.producer_id in aborting):
                 committed.append(read(batch, raw))
+        except MemoryError:
+            raise
         except Exception as error:  # each codec has errors of its own
             if fetched.stop == fetched.start:
                 fetched.stop = max(min(batch.next_offset, fetched.end), fetched.start + 1)

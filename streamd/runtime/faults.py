@@ -3,6 +3,8 @@
 An engine that has raised may be half updated, so the partition is recovered. The second time
 through, the suspect offsets are taken a reading at a time, which finds the culprit. It is recorded
 as a `Fault`, and from then on it is rejected, by this owner and every later one.
+
+Running out of memory is no input's fault, so nothing is set aside for it.
 """
 
 from collections.abc import Container, Iterator
@@ -43,6 +45,8 @@ def of_zone(zone: str) -> Iterator[None]:
     """A failure in this block is the zone's."""
     try:
         yield
+    except MemoryError:
+        raise
     except Exception as error:
         raise ZoneFailed(zone) from error
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 from aiokafka import errors
 
 from streamd.engine import Engine
-from streamd.errors import StateError, StreamdError
+from streamd.errors import OUT_OF_MEMORY, StateError, StreamdError
 from streamd.kafka import client, topics
 from streamd.kafka.writer import Expired
 from streamd.runtime import faults, memory
@@ -130,10 +130,12 @@ class Partition:
                 instance.metrics.set_doubted(self._number, 0)
 
     def _report(self, error: Exception) -> None:
-        expected = isinstance(error, (StreamdError, *client.FAILURES))
+        expected = isinstance(error, (StreamdError, MemoryError, *client.FAILURES))
         match error:
             case StateError():
                 cause = f"stopped, with its state untouched: {error}"
+            case MemoryError():
+                cause = f"{OUT_OF_MEMORY}, or add instances"
             case errors.ProducerFenced():
                 cause = "another instance has taken it over, or shares this state topic"
             case errors.KafkaError() | OSError():

@@ -62,6 +62,8 @@ class Recorder:
         """`commit` must follow."""
         try:
             return await self._session.compute(self._processor.apply, event, content)
+        except MemoryError:
+            raise
         except Exception as error:
             # In the journal it would fail every recovery too, so a notice takes its place.
             name = getattr(event, "sensor", None)

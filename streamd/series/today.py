@@ -2,9 +2,6 @@
 
 import numpy as np
 
-MOST_SLOTS = 27 * 60
-"""A day of minutes, and the longest clock change in any zone."""
-
 SLOT = np.dtype(
     [
         ("flow", "<f4"),

@@ -33,6 +33,18 @@ def test_a_users_mistake_is_one_line_and_no_traceback(tmp_path):
     assert "nothing.csv" in done.stderr
 
 
+def test_running_out_of_memory_is_said_in_plain_words(tmp_path):
+    (tmp_path / "flows.csv").write_text("sensor,ts,flow\na,1700000000,1\n")
+    code = (
+        "from streamd.cli.main import main; from streamd.engine import Engine;"
+        "Engine.process = lambda *arguments: bytes(1 << 60); main()"
+    )
+    command = [sys.executable, "-c", code, "replay", tmp_path / "flows.csv", "--out", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert done.stderr.splitlines()[-1].startswith("streamd: out of memory")
+
+
 def test_help_lists_every_command():
     shown = streamd("--help").stdout.split()
     assert {

@@ -1,6 +1,7 @@
 """Forecasts, reports and history, day by day."""
 
 import datetime as dt
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -91,6 +92,34 @@ def test_late_readings_go_into_history_and_raise_nothing():
     assert (history(meters)[-1].quality == MEASURED).all()
     assert ms(meters.summary("a").at) == after.ts[-1]
     assert np.isfinite(meters.detail("a").traces[-1].flow).all()
+
+
+def test_a_late_reading_into_a_day_two_months_old_leaves_the_rest_of_it_whole():
+    readings, late_ms = district(66.1, step_s=60), when(3, 12)
+    meters = engine(step="1m")
+    meters.process(without(readings, late_ms, late_ms + 1))
+    meters = Engine.restore(Settings(defaults={"step": "1m"}), state := meters.snapshot())
+    assert meters.process(readings.take(np.flatnonzero(readings.ts == late_ms))) == []
+    changes = dict(meters.changes())
+    assert [key for key in changes if key.startswith("day/")] == ["day/2024-01-04/a"]
+    day = history(Engine.restore(Settings(defaults={"step": "1m"}), state | changes))[3]
+    sent = readings.value[between(readings, when(3), when(4))]
+    assert day.all_measured and day.flow.tolist() == sent.astype(np.float32).tolist()
+
+
+def test_a_name_with_two_readings_takes_little_memory_and_keeps_them():
+    rows = [(f"m{n}", when(0, 1) + 60_000 * i, n + i) for i in (0, 1) for n in range(300)]
+    meters = engine(step="1m")
+    meters.process(Batch.of([("first", when(0), 1.0)]))
+    tracemalloc.start()
+    meters.process(Batch.of(rows))
+    size = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert size / 300 < 40_000
+    assert meters.summary("m7").flow == 8
+    meters.process(Batch.of([("m7", when(0, 1) + 60_000 * i, 7 + i) for i in range(2, 20)]))
+    assert meters.detail("m7").traces[-1].flow[60:80].tolist() == list(range(7, 27))
+    assert meters.detail("m8").traces[-1].flow[60:62].tolist() == [8, 9]
 
 
 def test_a_reading_older_than_history_is_rejected():

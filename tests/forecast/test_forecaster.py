@@ -38,8 +38,8 @@ def test_a_new_meter_has_a_forecast_after_one_day(model, first):
     outlooks = [outlook for outlook, _ in meter.teach(forecaster, 16)]
     assert outlooks[0] is None
     assert (outlooks[1].model, outlooks[15].model) == (first, model)
-    assert outlooks[1].published_lower is None
-    assert np.all(outlooks[15].published_lower < outlooks[15].published_upper)
+    lower, upper = forecaster.published_band(meter.targets(1)[0], meter.history)
+    assert np.all(lower < upper)
 
 
 @pytest.mark.parametrize("flow", [None, house, lambda _: 0.0, lambda _: 5.5])

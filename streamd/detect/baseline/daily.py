@@ -92,7 +92,7 @@ class Baseline:
         if (routine := self.draws.allowance(today)) is not None:
             leeway = np.where(routine > 0, np.maximum(routine, leeway), leeway)
         usual, week = self.expected.usual_error, self.expected.week()
-        leeway = leeway.astype(float)
+        leeway = leeway.astype(float) + 0.0  # no -0.0, so that a day with none is not stored
         plan.lay_out(records, day.first_slot, day.clock_index, week, flow, usual, leeway)
         records["odd_day"] = other is not None
         self.widening = (1 if other is None else ODD_DAY_WIDENING) / self.settings.sensitivity
@@ -139,6 +139,8 @@ class Baseline:
         record["inverse"][places], record["present"][places] = 0, False
 
     def state(self) -> dict[str, Any]:
+        if not self.days:
+            return {"expected": {"tries": self.expected.tries}, "draws": vars(self.draws)}
         return {name: vars(getattr(self, name)) for name in ("expected", "draws", "rhythms")}
 
     def restore(self, state: dict[str, Any]) -> None:

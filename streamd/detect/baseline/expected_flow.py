@@ -6,6 +6,7 @@ It learns from clipped errors, and not from those that a lasting incident covers
 
 import math
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -56,9 +57,7 @@ class ExpectedFlow:
     carried: Array = field(init=False)
 
     def __post_init__(self) -> None:
-        width = 24 * self.ticks_per_hour
-        self.departures, self.types = np.zeros((WEEK, width)), np.zeros((2, width))
-        self.usual_error, self.carried = np.zeros(width), np.zeros(width)
+        self.departures, self.types, self.usual_error, self.carried = _zeros(self.ticks_per_hour)
 
     def flow(self, weekday: int) -> Array:
         return self.level + self.types[KINDS[weekday]] + self.departures[weekday] + self.carried
@@ -104,6 +103,8 @@ class ExpectedFlow:
         if self.days:
             self.types[kind] += error + self.carried
         else:
+            own = map(np.copy, _zeros(self.ticks_per_hour))
+            self.departures, self.types, self.usual_error, self.carried = own
             self.level = float(error.mean())
             self.types[:] = error - self.level
         self.carried.fill(0)
@@ -138,6 +139,13 @@ class ExpectedFlow:
 
     def _type_days(self, kind: int) -> int:
         return sum(self.weekday_days[SATURDAY:] if kind else self.weekday_days[:SATURDAY])
+
+
+@cache
+def _zeros(ticks_per_hour: int) -> tuple[Array, Array, Array, Array]:
+    """Shared by all meters that have yet to learn a day."""
+    width = 24 * ticks_per_hour
+    return np.zeros((WEEK, width)), np.zeros((2, width)), np.zeros(width), np.zeros(width)
 
 
 @part

@@ -9,6 +9,7 @@ from streamd.engine.channel import Channel
 from streamd.engine.fleet import Fleet
 from streamd.engine.meter import Meter
 from streamd.engine.state import records
+from streamd.engine.state.fields import Content
 from streamd.jit import Array
 
 
@@ -22,7 +23,7 @@ class Changes:
         """How many records each zone was last stored in."""
         self._table, self._weather, self._channels = fleet.table, fleet.weather, channels
         self._owed: set[int] = set()
-        self._touched_zones: dict[str, Callable[[], records.Content | None]] = {}
+        self._touched_zones: dict[str, Callable[[], Content | None]] = {}
         self._owed_zones = self._touched_zones.copy()
         self._packed: deque[records.Change] = deque()
 
@@ -34,7 +35,7 @@ class Changes:
                 self._pack(row)
         self._table.touched[rows] = True
 
-    def touch_zone(self, name: str, state: Callable[[], records.Content | None]) -> None:
+    def touch_zone(self, name: str, state: Callable[[], Content | None]) -> None:
         if name in self._owed_zones:
             self._pack_zone(name)
         self._touched_zones[name] = state

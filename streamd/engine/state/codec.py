@@ -3,6 +3,7 @@
 Arrays are an extension type that holds [dtype, shape, raw little-endian bytes].
 """
 
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -16,6 +17,12 @@ FORMAT = 2
 _ARRAY = 1
 
 
+class _Version(msgspec.Struct, array_like=True):
+    """All that a record of any later format is sure to begin with."""
+
+    number: int
+
+
 def pack(content: Any) -> bytes:
     payload = _encoder.encode(content)
     return _encoder.encode((FORMAT, crc32(payload), payload))
@@ -24,24 +31,35 @@ def pack(content: Any) -> bytes:
 def unpack(key: str, record: bytes) -> Any:
     """The content of a record. Its arrays are the caller's to keep and change."""
     try:
-        version, *rest = _parts.decode(record)
-        if (number := _number.decode(version)) > FORMAT:
-            raise StateError(
-                f"state record {key!r} has format {number}, and this streamd reads up to "
-                f"{FORMAT}: run the newer version that wrote it"
-            )
-        checksum, wrapped = rest
-        payload = _bytes.decode(wrapped)
-        if crc32(payload) != _number.decode(checksum):
-            raise ValueError("its checksum is wrong")
-        return _decoder.decode(payload)
+        return _decoder.decode(opened(key, record)[1])
     except (ValueError, TypeError, msgspec.DecodeError) as error:
-        raise StateError(f"state record {key!r} is damaged: {error}") from None
+        raise _damaged(key, error) from None
+
+
+def opened(key: str, record: bytes) -> tuple[int, memoryview]:
+    """A record's format, and the msgpack of its content."""
+    try:
+        version, checksum, payload = _whole.decode(record)
+        if version <= FORMAT and crc32(payload) == checksum:
+            return version, payload
+        raise ValueError("its checksum is wrong")
+    except (ValueError, msgspec.DecodeError) as error:
+        with suppress(msgspec.DecodeError):
+            if (version := _version.decode(record).number) > FORMAT:
+                raise StateError(
+                    f"state record {key!r} has format {version}, and this streamd reads up to "
+                    f"{FORMAT}: run the newer version that wrote it"
+                ) from None
+        raise _damaged(key, error) from None
 
 
 def format_of(record: bytes) -> int:
     """The format of a record that `unpack` has read."""
-    return _number.decode(_parts.decode(record)[0])
+    return _version.decode(record).number
+
+
+def _damaged(key: str, error: Exception) -> StateError:
+    return StateError(f"state record {key!r} is damaged: {error}")
 
 
 def _to_msgpack(value: object) -> object:
@@ -61,12 +79,19 @@ def _little(dtype: np.dtype) -> tuple[np.dtype, str]:
 
 
 def _from_msgpack(code: int, data: memoryview) -> object:
-    dtype, shape, raw = _array.decode(data)
-    return np.frombuffer(raw, dtype).reshape(shape).copy()
+    name, shape, raw = _array.decode(data)
+    return np.ndarray(shape, _dtype(name), raw).copy()
+
+
+@cache
+def _dtype(name: str) -> np.dtype:
+    if (dtype := np.dtype(name)).hasobject:
+        raise ValueError("an array of objects")
+    return dtype
 
 
 _encoder = msgspec.msgpack.Encoder(enc_hook=_to_msgpack)
 _decoder = msgspec.msgpack.Decoder(ext_hook=_from_msgpack)
-_number, _bytes = msgspec.msgpack.Decoder(int), msgspec.msgpack.Decoder(memoryview)
-_parts = msgspec.msgpack.Decoder(list[msgspec.Raw])
+_whole = msgspec.msgpack.Decoder(tuple[int, int, memoryview])
+_version = msgspec.msgpack.Decoder(_Version)
 _array = msgspec.msgpack.Decoder(tuple[str, list[int], memoryview])

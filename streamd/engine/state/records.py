@@ -3,46 +3,46 @@
 | key | holds | changes |
 | --- | --- | --- |
 | `live/<channel>` | both kernel records, today's slots, incidents | with each reading |
-| `model/<meter>` | what was learned, today's forecast, the register | daily |
+| `model/<meter>` | what was learned, today's forecast and plan, the register | daily |
 | `day/<date>/<meter>` | a closed day and its report | once, unless mended |
 | `zone/<n>/<zone>` | a part of its unused slots and its pressures' state | with each slot |
 | `weather/<date>/<station>` | a day's weather | when it is sent |
-
-Kernel records are stored field by field, by name. One that is not stored starts as zero.
 """
 
 import datetime as dt
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
-from typing import Any
 
 import msgspec
 import numpy as np
+from zlib_ng import zlib_ng
 
 from streamd.commands import Weather
 from streamd.config import MeterSettings
-from streamd.engine import reports
 from streamd.engine.channel import Channel
 from streamd.engine.meter import BAND, Meter
-from streamd.engine.state import format_1
+from streamd.engine.state import days, fields, format_1
 from streamd.engine.state.codec import FORMAT, format_of, pack, unpack
+from streamd.engine.state.fields import Content
 from streamd.engine.weather import WeatherBook
 from streamd.errors import StateError
-from streamd.jit import Record
-from streamd.messages import Report
-from streamd.series.history import Day
+from streamd.series import packing
+from streamd.series.calendar import Calendar
+from streamd.series.history import Day, History
 from streamd.series.resample.pace import Reading
 
 Change = tuple[str, bytes | None]
-Content = dict[str, Any]
 
 GRID = ("step", "timezone", "unit")
 """The settings that give stored numbers their meaning."""
 PART_BYTES = 500_000
 """Under a broker's default limit. A zone's state has none while it waits out a backlog."""
-_MEASURED_COLUMNS = ("flow", "quality", "doubtful")
+_DAILY: Content = {
+    "baseline": dict.fromkeys(("expected", "usual_error", "hour")),
+    "shift": {"windows": {"maxima": None}},
+}
+"""Large fields of the live record that change only with the models, and so are stored with them."""
 
 
 class StoredMeter:
@@ -61,39 +61,42 @@ class StoredMeter:
         model = self.part("model") if live["live"].get("is_flow", True) else {}
         if self.outdated:
             format_1.upgrade(live, model)
+        else:
+            live["slots"] = _unpacked(live["slots"])
         return live, model
 
     @property
     def outdated(self) -> bool:
         return format_of(self.records["live"][1]) < FORMAT
 
-    def days(self) -> Iterator[tuple[dt.date, Content]]:
-        for part in sorted(self.records.keys() - {"live", "model"}):
-            yield dt.date.fromisoformat(part), self.part(part)
+    def days(self, calendar: Calendar) -> list[tuple[Day, bytes | None]]:
+        """Oldest first, each with its packed report."""
+        return [
+            days.unpack(*self.records[part], calendar.day(dt.date.fromisoformat(part)))
+            for part in sorted(self.records.keys() - {"live", "model"})
+        ]
 
 
 def keys_of(meter: Channel) -> list[str]:
     """Every key that it has, or had at the last checkpoint."""
+    name = meter.name
     if not isinstance(meter, Meter):
-        return [f"live/{meter.name}"]
+        return [f"live/{name}"]
     dates = sorted({day.date for day in meter.history} | meter.changed_days)
-    return [f"live/{meter.name}", f"model/{meter.name}", *(_day_key(meter, d) for d in dates)]
+    return [f"live/{name}", f"model/{name}", *(days.key_of(name, date) for date in dates)]
 
 
 def of_channel(channel: Channel, *, whole: bool) -> Iterator[Change]:
     """All its records, or those that have changed."""
+    name, live = channel.name, _live(channel)
     if isinstance(channel, Meter):
-        for date in sorted(
-            {day.date for day in channel.history} if whole else channel.changed_days
-        ):
-            day = channel.history.get(date)
-            yield (
-                _day_key(channel, date),
-                pack(_day(day, channel.reports.get(date))) if day else None,
-            )
+        history, daily = channel.history, fields.take(live["live"], _DAILY)
+        for date in sorted({day.date for day in history} if whole else channel.changed_days):
+            day, report = history.get(date), channel.reports.packed.get(date)
+            yield days.key_of(name, date), days.pack(day, report) if day else None
         if whole or channel.model_changed:
-            yield f"model/{channel.name}", pack(_model(channel))
-    yield f"live/{channel.name}", pack(_live(channel))
+            yield f"model/{name}", pack(_model(channel) | {"daily": daily})
+    yield f"live/{name}", pack(live)
 
 
 def of_zone(name: str, state: Content | None, parts_before: int) -> Iterator[Change]:
@@ -140,8 +143,9 @@ def grid_of(settings: MeterSettings) -> Content:
 
 def load(channel: Channel, stored: StoredMeter, live: Content, model: Content) -> None:
     """Give a new channel its stored state."""
-    _set_fields(channel.resampler, live["resampler"])
-    _set_fields(channel.live, live["live"])
+    fields.load(channel.resampler, live["resampler"])
+    fields.load(channel.live, live["live"])
+    fields.load(channel.live, model.get("daily", {}))
     channel.early = None if live["early"] is None else [Reading(*r) for r in live["early"]]
     if channel.fleet.settings.for_meter(channel.name).has_step:
         channel.early = None
@@ -159,21 +163,16 @@ def load(channel: Channel, stored: StoredMeter, live: Content, model: Content) -
 def _load_meter(meter: Meter, stored: StoredMeter, live: Content, model: Content) -> None:
     meter.imported = live["imported"]
     meter.monitor.baseline.restore(model["baseline"])
-    meter.forecaster.restore(model["forecaster"])
-    meter.forecaster.restore_hourly(live["hourly"])
-    meter.published_band = model["published_band"]
-    meter.outlines.extend((dt.date.fromisoformat(date), rows) for date, rows in model["outlines"])
-    for date, content in stored.days():
-        flow, quality = content["flow"], content["quality"]
-        local = meter.calendar.day(date)
-        if len(flow) != local.slots:
-            raise ValueError(f"{date} has {len(flow)} slots, not {local.slots}")
-        if content["report"]:
-            meter.reports[date] = reports.compacted(msgspec.convert(content["report"], Report))
-        weather = content["weather"] and msgspec.convert(content["weather"], Weather)
-        for dropped in meter.history.put(Day(local, flow, quality, weather)):
-            meter.reports.pop(dropped, None)
-            meter.changed_days.add(dropped)
+    if model["forecaster"]:
+        meter.forecaster.restore(model["forecaster"])
+        meter.forecaster.restore_hourly(live["hourly"])
+    meter.outlines = [(dt.date.fromisoformat(date), rows) for date, rows in model["outlines"]]
+    if found := stored.days(meter.calendar):
+        too_old = found[-1][0].date - dt.timedelta(meter.history.keep)
+        meter.changed_days = {day.date for day, _ in found if day.date <= too_old}
+        found = found[len(meter.changed_days) :]
+        meter.history = History(meter.history.keep, (day for day, _ in found))
+        meter.reports.packed = {day.date: report for day, report in found if report}
     if model["register"]:
         meter.monitor.register.restore(model["register"])
     else:
@@ -181,21 +180,12 @@ def _load_meter(meter: Meter, stored: StoredMeter, live: Content, model: Content
     meter.model_changed = stored.outdated  # the two records change format together
 
 
-def _day_key(meter: Meter, date: dt.date) -> str:
-    return f"day/{date}/{meter.name}"
-
-
-def _day(day: Day, report: Report | None) -> Content:
-    quality = None if day.all_measured else day.quality
-    return {"flow": day.flow, "quality": quality, "weather": day.weather, "report": report}
-
-
 def _model(meter: Meter) -> Content:
+    models = meter.models
     return {
-        "slots": {name: meter.slots[name] for name in BAND},
-        "published_band": meter.published_band,
-        "outlines": list(meter.outlines),
-        "forecaster": meter.forecaster.state(),
+        "slots": {name: meter.slots[name] for name in BAND if models},
+        "outlines": meter.outlines,
+        "forecaster": models and models.state(),
         "baseline": meter.monitor.baseline.state(),
         "register": meter.monitor.register.state(),
     }
@@ -203,41 +193,23 @@ def _model(meter: Meter) -> Content:
 
 def _live(meter: Channel) -> Content:
     so_far = meter.slots[: max(meter.live["next_slot"] - meter.live["first_slot"], 0)]
+    marks = so_far["quality"].tobytes() + so_far["doubtful"].tobytes()
     live = {
         "grid": grid_of(meter.settings),
         "weekend": meter.calendar.weekend,
         "early": meter.early,
         # A row and an index mean something only to one engine, in one batch.
-        "resampler": _fields(meter.resampler) | {"row": 0, "index": 0},
-        "live": _fields(meter.live),
-        "slots": {name: so_far[name] for name in _MEASURED_COLUMNS},
+        "resampler": fields.of(meter.resampler) | {"row": 0, "index": 0},
+        "live": fields.of(meter.live),
+        "slots": {"flow": packing.pack(so_far["flow"]), "marks": zlib_ng.compress(marks, 1)},
         "held": meter.notes.held,
         "incidents": meter.monitor.incidents.state(),
     }
     if isinstance(meter, Meter):
-        live |= {"imported": meter.imported, "hourly": meter.forecaster.hourly_state()}
+        live |= {"imported": meter.imported, "hourly": meter.models and meter.models.hourly_state()}
     return live
 
 
-def _fields(record: Record) -> Content:
-    return _named(record.dtype, record.item())
-
-
-def _named(dtype: np.dtype, values: tuple[Any, ...]) -> Content:
-    fields = dict(zip(dtype.names or (), values, strict=True))
-    for name, inner in _inner_records(dtype):
-        fields[name] = _named(inner, fields[name])
-    return fields
-
-
-@cache
-def _inner_records(dtype: np.dtype) -> list[tuple[str, np.dtype]]:
-    return [(name, dtype[name]) for name in dtype.names or () if dtype[name].names is not None]
-
-
-def _set_fields(record: Record, fields: Content) -> None:
-    for name, value in fields.items():
-        if isinstance(value, dict):
-            _set_fields(record[name], value)
-        else:
-            record[name] = value
+def _unpacked(slots: Content) -> Content:
+    quality, doubtful = np.frombuffer(zlib_ng.decompress(slots["marks"]), np.uint8).reshape(2, -1)
+    return {"flow": packing.unpack(slots["flow"]), "quality": quality, "doubtful": doubtful}
