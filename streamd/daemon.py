@@ -28,6 +28,7 @@ from streamd.runtime.leaks_topic import LeaksTopic
 from streamd.runtime.partition import Partition
 from streamd.runtime.partition_session import Instance
 from streamd.runtime.readiness import Readiness
+from streamd.runtime.state.arrears import Retention
 from streamd.web import server
 from streamd.zones import network
 from streamd.zones.network import Network
@@ -182,7 +183,7 @@ class Daemon:
         self._problem = "joining the group"
         group = Group(settings, self._assign)
         reader = Reader(AIOKafkaClient(**client.connection(settings)))
-        leaks_topic = LeaksTopic(settings, reader.client)
+        leaks_topic, retention = LeaksTopic(settings, reader.client), Retention(settings)
         self._instance = Instance(
             settings,
             self._networks,
@@ -191,6 +192,7 @@ class Daemon:
             reader,
             self._registry,
             leaks_topic,
+            retention,
             self._executor,
             self._stopping,
         )
@@ -198,7 +200,7 @@ class Daemon:
         try:
             await reader.client.bootstrap()
             await leaks_topic.look()
-            jobs = group.run(), self._watch(reader), leaks_topic.run()
+            jobs = group.run(), self._watch(reader), leaks_topic.run(), retention.run()
             tasks = [asyncio.create_task(job) for job in jobs]
             await asyncio.gather(*tasks)
         finally:

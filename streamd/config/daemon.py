@@ -12,8 +12,8 @@ class DaemonSettings(Section):
 
     exactly_once: bool = False
     """Publish in transactions, so that a `read_committed` subscriber sees no repeats."""
-    checkpoint_every: Annotated[Duration, Field(ge=1)] = 5 * MINUTE
-    """Time between checkpoints. A recovery reads this much input again."""
+    checkpoint_every: Annotated[Duration, Field(ge=1)] | None = None
+    """Time between checkpoints, such as "5m". Unset, they follow what a recovery would cost."""
     session_timeout: Annotated[Duration, Field(ge=1, le=5 * MINUTE)] = 10
     """An instance unheard for this long loses its partitions. Most brokers refuse under 6s."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -21,6 +21,7 @@ from streamd.runtime.engine_executor import EngineExecutor
 from streamd.runtime.leaks_topic import LeaksTopic
 from streamd.runtime.publisher import Publisher
 from streamd.runtime.side_inputs import SideInputs
+from streamd.runtime.state.arrears import Retention
 from streamd.runtime.state.log import StateLog
 from streamd.zones.network import Network
 
@@ -43,6 +44,7 @@ class Instance:
     """For requests that are answered at once."""
     registry: Registry
     leaks_topic: LeaksTopic
+    retention: Retention
     executor: EngineExecutor
     stopping: asyncio.Event
     checkpoints: set[asyncio.Task[int]] = field(default_factory=set)

@@ -18,12 +18,13 @@ from streamd.jit import Array
 from streamd.kafka.fetched import Fetched
 from streamd.kafka.reader import place
 from streamd.kafka.registry import frames
-from streamd.messages import Message, Rejected
+from streamd.messages import Message, Rejected, Report
 from streamd.runtime import faults
 from streamd.runtime.backlog import Backlog, Queued, Slice, Unusable
 from streamd.runtime.control import Import, ZoneImport
 from streamd.runtime.publisher import Output
 from streamd.runtime.silence import Silence
+from streamd.runtime.state.arrears import Arrears
 from streamd.runtime.state.schema import (
     Event,
     GaveUp,
@@ -43,7 +44,7 @@ CHUNK_RECORDS = 2048
 """Decoded at a time: so few that their objects stay in the processor's cache."""
 TURN_S = 0.05
 """Work between one publication and the next."""
-PRESSED_SLICE = 16
+PRESSED_SLICE = 32
 """Readings at a time when they are costly: this many days close in less than a turn."""
 LIVE_SLICE = 64
 """When they may become so at any moment."""
@@ -74,6 +75,7 @@ class Processor:
         self.backlog = Backlog(offset)
         self.silence = Silence(engine.silence_s)
         self.known = set(engine.names())
+        self.arrears = Arrears()
         self.readings = 0
         """Readings processed since the caller last reset this."""
         self.pressed = False
@@ -84,6 +86,7 @@ class Processor:
 
     def receive(self, fetched: Fetched, now_ms: int) -> None:
         """Decode a fetch, and queue it."""
+        self.arrears.note(fetched)
         packed, schemas = fetched.packed, fetched.schemas
         most_bytes = self._settings.limits.message_bytes
         if packed and not schemas and (batch := self._decoder.decode_packed(packed, self._place)):
@@ -239,10 +242,14 @@ class Processor:
             return self._process_singly(piece)
         try:
             made = self.engine.process(batch)
+            self.arrears.readings += len(batch)
+            self.arrears.days += sum(type(message) is Report for message in made)
             if encode:
                 return self._encoded(made)
             self.engine.member_slots()
             return []
+        except MemoryError:
+            raise
         except Exception as error:
             raise faults.EngineFailed(span) from error
 
@@ -252,6 +259,8 @@ class Processor:
         for index, offset in enumerate(offsets.tolist()):
             try:
                 outputs += self._encoded(self.engine.process(batch.take(np.array([index]))))
+            except MemoryError:
+                raise
             except Exception as error:
                 name = batch.names[batch.meter[index]]
                 raise faults.EngineFailed(range(offset, offset + 1), name) from error

@@ -42,7 +42,9 @@ class Worker:
         self._compute = session.compute
         self._metrics, self._stopping = session.instance.metrics, session.instance.stopping
         self._progress, self._backlog = session.publisher.progress, self.processor.backlog
-        self._checkpoints = Checkpoints(session, self.processor, recovered.checkpoint_age_s)
+        self._checkpoints = Checkpoints(
+            session, self.processor, recovered.checkpoint_age_s, recovered.checkpoint_entries
+        )
         self._recorder = Recorder(session, recovered, self._checkpoints)
         self._doubts = Doubts(session, self.processor.engine)
         self.zones = ZoneWorker(session, recovered, self._recorder)

@@ -16,6 +16,7 @@ from streamd.offline.simulator import HOUR_MS
 from streamd.runtime import processor as processing
 from streamd.runtime.pending_commands import PendingCommands
 from streamd.runtime.processor import Processor
+from streamd.runtime.state import arrears, checkpoints
 from streamd.runtime.worker import Worker
 from streamd.runtime.zones import worker as zone_worker
 
@@ -74,6 +75,10 @@ def choke_on_666():
 
     Engine.process = choking
     Engine.apply = lambda engine, it: 1 / 0 if isinstance(it, Accept) else apply(engine, it)
+
+
+def weigh_checkpoints_often():
+    checkpoints.WEIGH_EVERY_S = arrears.LOOK_EVERY_S = 0.2
 
 
 def an_hour_later():

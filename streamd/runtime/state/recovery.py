@@ -33,8 +33,9 @@ class Recovered:
     pending: PendingCommands
     horizon: int
     """Earlier owners may have published up to here, so nothing new may take effect before it."""
-    checkpoint_age_s: float
     homes: dict[str, dict[str, int]]
+    checkpoint_age_s: float = 0
+    checkpoint_entries: int = 0
 
 
 async def recover(session: PartitionSession, suspects: range) -> Recovered:
@@ -59,7 +60,7 @@ async def recover(session: PartitionSession, suspects: range) -> Recovered:
         session.step = "committing to the group"
         await publisher.prove_ownership()
         await session.side_inputs.look()
-        return Recovered(processor, pending, horizon=0, checkpoint_age_s=0, homes={})
+        return Recovered(processor, pending, horizon=0, homes={})
 
     session.step = "committing to the group and the state topic"
     await publisher.prove_ownership()
@@ -86,7 +87,7 @@ async def recover(session: PartitionSession, suspects: range) -> Recovered:
     faults.pardon(progress.faults, horizon)
     await publisher.mark()
     age_s = max(0.0, time.time() - checkpoint.written_ms / 1000)
-    return Recovered(processor, pending, horizon, age_s, stored.homes)
+    return Recovered(processor, pending, horizon, stored.homes, age_s, checkpoint.entries)
 
 
 def _restore(session: PartitionSession, stored: StoredPartition) -> Engine:
@@ -127,6 +128,8 @@ async def _redo(session: PartitionSession, processor: Processor, entry: Entry) -
         content = await _slots(session, event)
     try:
         return await session.compute(processor.apply, event, content)
+    except MemoryError:
+        raise
     except Exception as error:
         raise StateError(
             f"this release fails on the journal's entry at offset {entry.offset} ({error!r}): "
