@@ -104,3 +104,29 @@ class Batch:
             source=lambda index: self.source(int(indices[index])),
             per_interval=None if self.per_interval is None else self.per_interval[indices],
         )
+
+
+def interleaved(first: Batch, second: Batch, refused: Sequence[int] | Array = ()) -> Batch:
+    """Two batches of different records as one, in the order of those, with no `source`.
+
+    Only the second has rejections, and `refused` has the record of each.
+    """
+    assert first.record is not None and second.record is not None
+    record = np.concatenate([first.record, second.record])
+    order = np.argsort(record, kind="stable")
+
+    def merged(own: Array, other: Array) -> Array:
+        return np.concatenate([own, other])[order]
+
+    folds = [np.zeros_like(b.ts) if b.fold_ms is None else b.fold_ms for b in (first, second)]
+    earlier = zip(first.record.searchsorted(refused).tolist(), second.rejected, strict=True)
+    return Batch.of_kinds(
+        names=[*first.names, *second.names],
+        meter=merged(first.meter, second.meter + len(first.names)),
+        ts=merged(first.ts, second.ts),
+        value=merged(first.value, second.value),
+        kinds=merged(first.kinds, second.kinds),
+        fold_ms=merged(*folds) if any(map(np.any, folds)) else None,
+        record=record[order],
+        rejected=[(before + own, message) for before, (own, message) in earlier],
+    )

@@ -1,12 +1,13 @@
 """Kafka records in, a batch of readings out."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from streamd.config import Settings
-from streamd.ingest.batch import Batch
+from streamd.ingest.batch import Batch, interleaved
 from streamd.ingest.formats.general import AnyFormat
 from streamd.ingest.formats.plain import PlainJson
 from streamd.ingest.formats.point import Record
@@ -60,33 +61,26 @@ class Decoder:
         """Decode the records that the fast path declined, and put all back in their order."""
         readings: list[Reading] = []
         record_of: list[int] = []
-        rejected = []
-        plain_before = np.searchsorted(_record(plain), declined).tolist()
-        for index, before in zip(declined, plain_before, strict=True):
+        rejected, refused = [], []
+        for index in declined:
             for result in self._general.decode(records[index], f"{place}{records[index].offset}"):
                 if isinstance(result, Rejected):
-                    rejected.append((before + len(readings), result))
+                    rejected.append((len(readings), result))
+                    refused.append(index)
                 else:
                     readings.append(result)
                     record_of.append(index)
-
-        record = np.concatenate([_record(plain), np.array(record_of, np.int64)])
-        order = np.argsort(record, kind="stable")
-
-        def merged(first: Array, rest: Sequence[float]) -> Array:
-            return np.concatenate([first, np.array(rest, first.dtype)])[order]
-
-        folds = [reading.fold_ms for reading in readings]
-        return Batch.of_kinds(
-            names=[*plain.names, *(reading.channel for reading in readings)],
-            meter=merged(plain.meter, range(len(plain.names), len(plain.names) + len(readings))),
-            ts=merged(plain.ts, [reading.ts for reading in readings]),
-            value=merged(plain.value, [reading.value for reading in readings]),
-            kinds=merged(plain.kinds, [reading.kind for reading in readings]),
-            fold_ms=merged(np.zeros_like(plain.ts), folds) if any(folds) else None,
-            record=record[order],
+        others = Batch.of_kinds(
+            names=[reading.channel for reading in readings],
+            meter=np.arange(len(readings), dtype=np.int32),
+            ts=np.array([reading.ts for reading in readings], np.int64),
+            value=np.array([reading.value for reading in readings], np.float64),
+            kinds=np.array([reading.kind for reading in readings], np.uint8),
+            fold_ms=np.array([reading.fold_ms for reading in readings], np.int64),
+            record=np.array(record_of, np.int64),
             rejected=rejected,
         )
+        return interleaved(plain, others, refused)
 
 
 def _in_time_order(batch: Batch, jump_ms: int) -> Batch:
@@ -114,6 +108,10 @@ def offsets_of(records: Sequence[Record]) -> Array:
     if records and records[-1].offset - records[0].offset == len(records) - 1:
         return np.arange(records[0].offset, records[-1].offset + 1)
     return np.array([record.offset for record in records], np.int64)
+
+
+def offset_of(rejected: Rejected) -> int:
+    return int(re.split(r"\D", rejected.origin.partition("@")[2], maxsplit=1)[0])
 
 
 def _source(

@@ -77,12 +77,12 @@ def _locate(text: Array, heads: Array, places: Array) -> bool:
         body_end = at + head.length
         for _ in range(head.records):
             place = places[found]
-            at, length = _varint(text, at, body_end)
+            at, length = varint(text, at, body_end)
             if not 0 < length <= body_end - at:
                 return False
             end = at + length
-            at, later = _varint(text, at + 1, end)  # after a byte of attributes
-            at, further = _varint(text, at, end)
+            at, later = varint(text, at + 1, end)  # after a byte of attributes
+            at, further = varint(text, at, end)
             place.offset = head.offset + further
             place.timestamp = head.timestamp + (0 if head.alike else later)
             place.key, place.key_end, _ = _sized(text, at, end)
@@ -98,12 +98,12 @@ def _locate(text: Array, heads: Array, places: Array) -> bool:
 @part
 def _sized(text: Array, at: int, end: int) -> tuple[int, int, bool]:
     """Where the bytes after a length start and stop (at `end` if cut short), and if it is null."""
-    at, length = _varint(text, at, end)
+    at, length = varint(text, at, end)
     return at, at + min(max(length, 0), end - at), length < 0
 
 
 @part
-def _varint(text: Array, at: int, end: int) -> tuple[int, int]:
+def varint(text: Array, at: int, end: int) -> tuple[int, int]:
     """What follows a zigzag number, and the number. One that is cut short ends at `end`."""
     bits = shift = 0
     while at < end and shift < 64:

@@ -7,11 +7,12 @@ from streamd.jit import Array, kernel, part
 _FNV_PRIME = 16777619
 
 
-def numbered(data: bytes, starts: Array, ends: Array) -> tuple[Array, Array]:
+def numbered(data: bytes | Array, starts: Array, ends: Array) -> tuple[Array, Array]:
     """The first span of each different text, and each span's index among those."""
     table = np.zeros(2 << len(starts).bit_length(), np.int32)
     codes, firsts = np.empty((2, len(starts)), np.int32)
-    count = _number(np.frombuffer(data, np.uint8), starts, ends, table, codes, firsts)
+    items = data if isinstance(data, np.ndarray) else np.frombuffer(data, np.uint8)
+    count = _number(items, starts, ends, table, codes, firsts)
     return firsts[:count], codes
 
 
@@ -58,3 +59,9 @@ def _equal(data: Array, starts: Array, ends: Array, one: int, other: int) -> boo
 def byte_at(data: Array, at: int) -> int:
     """An unsigned index spares every access the test for a negative one."""
     return data[np.uint64(at)]
+
+
+@part
+def byte_before(data: Array, at: int, end: int) -> int:
+    """0 from the end on, which nothing accepts."""
+    return byte_at(data, at) if at < end else 0

@@ -62,9 +62,22 @@ class Suffix(NamedTuple):
     zone: str | None = None
 
 
+def epoch_unit(number: float) -> int:
+    """0 for seconds, 1 for ms, 2 for µs and 3 for ns."""
+    return bisect_right(_EPOCH_BOUNDS, number)
+
+
+def epoch_units(numbers: Array) -> Array:
+    return np.searchsorted(_EPOCH_BOUNDS, numbers, side="right")
+
+
+def epoch_ms(number: float) -> int:
+    return round(number * _MICROSECONDS[epoch_unit(number)]) // 1000
+
+
 def epochs_ms(numbers: Array) -> Array:
     """Epochs in s, ms, µs or ns as whole milliseconds, still floats so that NaN survives."""
-    scale = np.take(_MICROSECONDS, np.searchsorted(_EPOCH_BOUNDS, numbers, side="right"))
+    scale = np.take(_MICROSECONDS, epoch_units(numbers))
     # Rounding to µs first undoes a float's error, which could fall just short of a slot's start.
     return np.floor(np.rint(numbers * scale) / 1000)
 
@@ -83,7 +96,7 @@ def timestamp(value: object, order: DateOrder | None, local_epochs: bool = False
 
 
 def _from_number(value: float, local: bool) -> Stamp:
-    ms = round(value * _MICROSECONDS[bisect_right(_EPOCH_BOUNDS, value)]) // 1000
+    ms = epoch_ms(value)
     if not PLAUSIBLE_MS <= ms < LAST_MS and _COMPACT.fullmatch(digits := f"{value:.0f}"):
         return _from_text(digits, None, local)
     return Stamp(ms, local)

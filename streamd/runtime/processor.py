@@ -1,6 +1,5 @@
 """A partition's engine and its backlog: all the work that is done off the event loop."""
 
-import re
 import time
 from collections import defaultdict, deque
 from collections.abc import Container, Iterable
@@ -13,15 +12,15 @@ from streamd.commands import Forget
 from streamd.config import Settings
 from streamd.engine import Engine
 from streamd.ingest.batch import Batch
-from streamd.ingest.decoder import Decoder, offsets_of
+from streamd.ingest.decoder import offset_of
 from streamd.jit import Array
 from streamd.kafka.fetched import Fetched
 from streamd.kafka.reader import place
-from streamd.kafka.registry import frames
 from streamd.messages import Message, Rejected, Report
 from streamd.runtime import faults
 from streamd.runtime.backlog import Backlog, Queued, Slice, Unusable
 from streamd.runtime.control import Import, ZoneImport
+from streamd.runtime.decoding import Decoding
 from streamd.runtime.publisher import Output
 from streamd.runtime.silence import Silence
 from streamd.runtime.state.arrears import Arrears
@@ -40,8 +39,6 @@ from streamd.zones.slots import MemberSlots
 Content: TypeAlias = Batch | list[MemberSlots] | None
 """What an event names but does not hold: an import's history, or the slots that are joined."""
 
-CHUNK_RECORDS = 2048
-"""Decoded at a time: so few that their objects stay in the processor's cache."""
 TURN_S = 0.05
 """Work between one publication and the next."""
 PRESSED_SLICE = 32
@@ -82,23 +79,13 @@ class Processor:
         """The last turn ended among costly readings, near the end of the input but not at it."""
         self._settings, self._progress, self._suspects = settings, progress, suspects
         self._number = partition.partition
-        self._place, self._decoder = place(partition), Decoder(settings)
+        self._place, self._decoding = place(partition), Decoding(settings, place(partition))
 
     def receive(self, fetched: Fetched, now_ms: int) -> None:
         """Decode a fetch, and queue it."""
         self.arrears.note(fetched)
-        packed, schemas = fetched.packed, fetched.schemas
-        most_bytes = self._settings.limits.message_bytes
-        if packed and not schemas and (batch := self._decoder.decode_packed(packed, self._place)):
-            self._queue(batch, packed.places["offset"].copy(), fetched.stop, now_ms)
-            return
-        first, stop = 0, -1
-        while stop < fetched.stop:
-            some = slice(first, first := first + CHUNK_RECORDS)
-            records = packed.records(some) if packed else fetched.records[some]
-            stop = records[-1].offset + 1 if len(records) == CHUNK_RECORDS else fetched.stop
-            batch = frames.decode(self._decoder, records, self._place, schemas, most_bytes)
-            self._queue(batch, offsets_of(records)[batch.record], stop, now_ms)
+        for chunk in self._decoding.chunks(fetched):
+            self._queue(*chunk, now_ms)
         if fetched.lost:
             notice = Unusable(fetched.start, 0, lost(self._place, fetched))
             self.backlog.chunks[-1].refusals.append(notice)
@@ -218,7 +205,7 @@ class Processor:
         return [*map(Output.of, made), *told]
 
     def _queue(self, batch: Batch, offsets: Array, stop: int, now_ms: int) -> None:
-        refusals = deque(Unusable(_offset(m), before, m) for before, m in batch.rejected)
+        refusals = deque(Unusable(offset_of(m), before, m) for before, m in batch.rejected)
         batch.clock = self._clock(batch, offsets, stop, now_ms)
         names = set(batch.names)
         chunk = Queued(batch, offsets, refusals, stop, introduced=names <= self.known)
@@ -291,7 +278,3 @@ def lost(where: str, fetched: Fetched) -> Rejected:
         origin=f"{where}@{fetched.start}",
         raw="",
     )
-
-
-def _offset(rejected: Rejected) -> int:
-    return int(re.split(r"\D", rejected.origin.partition("@")[2], maxsplit=1)[0])

@@ -13,6 +13,7 @@ from streamd.engine import Engine
 from streamd.ingest.batch import Batch
 from streamd.kafka.fetched import Fetched, unpack
 from streamd.offline.simulator import HOUR_MS, District, Leak, readings
+from streamd.runtime import decoding
 from streamd.runtime import processor as processing
 from streamd.runtime.processor import NO_LIMIT, Processor
 from streamd.runtime.state.schema import Progress
@@ -111,7 +112,7 @@ def test_packed_records_give_what_parsed_ones_do(odd, chunk, monkeypatch):
         return made, processor.backlog.offset, processor.engine.snapshot()
 
     expected = outputs(packed=False)
-    monkeypatch.setattr(processing, "CHUNK_RECORDS", chunk)
+    monkeypatch.setattr(decoding, "CHUNK_RECORDS", chunk)
     assert outputs(packed=True) == expected
     assert sum(b'"reason"' in value for value in expected[0]) == (3 if odd else 1)
 

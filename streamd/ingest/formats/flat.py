@@ -12,7 +12,7 @@ import numpy as np
 
 from streamd.config.input import HEADS
 from streamd.ingest.packed import Packed
-from streamd.ingest.spans import byte_at, numbered
+from streamd.ingest.spans import byte_at, byte_before, numbered
 from streamd.jit import Array, Record, kernel, part
 
 FIELDS = ("sensor", "ts", "flow", "total", "unit", "quality", "volume")
@@ -90,7 +90,7 @@ def _read(
         at, end = _past_space(text, place.value, place.value_end), place.value_end
         row.name[0], row.name[1], row.epoch = place.key, place.key_end, math.nan
         seen, mark, row.value = 0, ord("{"), UNSET
-        while at != _REFUSED and _byte(text, at, end) == mark:
+        while at != _REFUSED and byte_before(text, at, end) == mark:
             at, field = _key(text, _past_space(text, at + 1, end), end, keys)
             if at == _REFUSED or (field != _OTHER and seen >> field & 1):
                 return False
@@ -99,7 +99,7 @@ def _read(
             else:
                 at = _value(text, at, end, _OTHER if field == _VOLUME else field, row)
             seen, mark = seen | 1 << field, ord(",")
-        closed = at != _REFUSED and _byte(text, at, end) == ord("}")
+        closed = at != _REFUSED and byte_before(text, at, end) == ord("}")
         if not closed or _past_space(text, at + 1, end) != end or end - place.value > most_bytes:
             return False
         if not seen >> _TS & 1 or seen >> _FLOW & seen >> _TOTAL & 1:
@@ -123,7 +123,7 @@ def _key(text: Array, at: int, end: int, keys: Array) -> tuple[int, int]:
             field = known
             break
     colon = _past_space(text, quote + 1, end)
-    if _byte(text, colon, end) != ord(":"):
+    if byte_before(text, colon, end) != ord(":"):
         return _REFUSED, field
     return _past_space(text, colon + 1, end), field
 
@@ -131,7 +131,7 @@ def _key(text: Array, at: int, end: int, keys: Array) -> tuple[int, int]:
 @part
 def _value(text: Array, at: int, end: int, field: int, row: Record) -> int:
     """Put a field's value in the row, and return where the next mark is."""
-    first, stop = _byte(text, at, end), _REFUSED
+    first, stop = byte_before(text, at, end), _REFUSED
     if first == ord('"') and field in (_SENSOR, _TS, _OTHER):
         quote = _closing_quote(text, at, end, 0xFF if field == _SENSOR else 0x7E)
         if field != _OTHER:
@@ -139,7 +139,11 @@ def _value(text: Array, at: int, end: int, field: int, row: Record) -> int:
             span[0], span[1] = at + 1, quote
         stop = _REFUSED if quote == _REFUSED else quote + 1
     elif first == ord("n") and field not in (_SENSOR, _TS, _TOTAL):
-        rest = _byte(text, at + 1, end), _byte(text, at + 2, end), _byte(text, at + 3, end)
+        rest = (
+            byte_before(text, at + 1, end),
+            byte_before(text, at + 2, end),
+            byte_before(text, at + 3, end),
+        )
         stop = at + 4 if rest == (ord("u"), ord("l"), ord("l")) else _REFUSED
         row.value = math.nan if field == _FLOW else row.value
     elif field not in (_SENSOR, _UNIT, _QUALITY):
@@ -154,7 +158,7 @@ def _value(text: Array, at: int, end: int, field: int, row: Record) -> int:
 @part
 def _head(text: Array, at: int, end: int, key: int, heads: Array, row: Record) -> int:
     """The same for a head, or for its unit if `key` is odd."""
-    first = _byte(text, at, end)
+    first = byte_before(text, at, end)
     number = math.nan if first == ord("n") else _decimal(text, at, end)[1]
     if first == ord('"') or (key % 2 and first != ord("n")):
         heads[key // 2] = ODD
@@ -166,11 +170,11 @@ def _head(text: Array, at: int, end: int, key: int, heads: Array, row: Record) -
 @part
 def _decimal(text: Array, at: int, end: int) -> tuple[int, float]:
     """What follows the number that stands here, and the number."""
-    negative = _byte(text, at, end) == ord("-")
+    negative = byte_before(text, at, end) == ord("-")
     first = at = at + negative
     digits, point, scale = 0.0, 0, 1.0
     while True:
-        byte = _byte(text, at, end)
+        byte = byte_before(text, at, end)
         if ord("0") <= byte <= ord("9"):
             digits, scale = digits * 10 + (byte - ord("0")), scale * 10 if point else scale
         elif byte == ord(".") and not point:
@@ -187,12 +191,12 @@ def _decimal(text: Array, at: int, end: int) -> tuple[int, float]:
 
 @part
 def _closing_quote(text: Array, at: int, end: int, highest: int) -> int:
-    byte = _byte(text, at, end)
+    byte = byte_before(text, at, end)
     if byte != ord('"'):
         return _REFUSED
     while True:
         at += 1
-        byte = _byte(text, at, end)
+        byte = byte_before(text, at, end)
         if byte == ord('"'):
             return at
         if not ord(" ") <= byte <= highest or byte == ord("\\"):
@@ -201,12 +205,6 @@ def _closing_quote(text: Array, at: int, end: int, highest: int) -> int:
 
 @part
 def _past_space(text: Array, at: int, end: int) -> int:
-    while _byte(text, at, end) == ord(" ") or _byte(text, at, end) == ord("\n"):
+    while byte_before(text, at, end) == ord(" ") or byte_before(text, at, end) == ord("\n"):
         at += 1
     return at
-
-
-@part
-def _byte(text: Array, at: int, end: int) -> int:
-    """0 from the end on, which nothing accepts."""
-    return byte_at(text, at) if at < end else 0

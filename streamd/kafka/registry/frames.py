@@ -11,15 +11,14 @@ from streamd.ingest.batch import Batch
 from streamd.ingest.decoder import Decoder
 from streamd.ingest.packed import Packed, PackedRecord
 from streamd.ingest.refusal import Refusal
+from streamd.ingest.templates.skeletons import FRAME_BYTES
 from streamd.kafka.registry.schemas import Schema
-
-HEAD_BYTES = 5
 
 
 def schema_id(data: bytes | None) -> int | None:
     """None unless it is framed."""
-    if data and data[0] == 0 and len(data) >= HEAD_BYTES:
-        return int.from_bytes(data[1:HEAD_BYTES])
+    if data and data[0] == 0 and len(data) >= FRAME_BYTES:
+        return int.from_bytes(data[1:FRAME_BYTES])
     return None
 
 
@@ -35,9 +34,9 @@ def ids_in(packed: Packed) -> set[int]:
     text, places, found = np.frombuffer(packed.text, np.uint8), packed.places, set()
     for part in ("value", "key"):
         starts = places[part]
-        framed = (places[f"{part}_end"] - starts >= HEAD_BYTES) & (text[starts] == 0)
+        framed = (places[f"{part}_end"] - starts >= FRAME_BYTES) & (text[starts] == 0)
         places = places[framed]
-        ids = text[places[part][:, None] + np.arange(1, HEAD_BYTES)].view(">u4")
+        ids = text[places[part][:, None] + np.arange(1, FRAME_BYTES)].view(">u4")
         found.update(np.unique(ids).tolist())
     return found
 
@@ -57,11 +56,11 @@ def decode(
         number = schema_id(record.value)
         if number is not None and len(record.value) <= most_bytes:
             try:
-                value = schemas[number](record.value[HEAD_BYTES:])
+                value = schemas[number](record.value[FRAME_BYTES:])
             except Refusal as refusal:
                 details[f"{place}@{record.offset}"] = refusal.detail
             else:
-                key = _key(record.key, schemas)
+                key = unframed(record.key, schemas)
                 plain[index] = PackedRecord(record.offset, record.timestamp, key, value)
     batch = decoder.decode(plain, place)
     # It has rejected each that is still framed, in its turn, but could not know why.
@@ -72,9 +71,9 @@ def decode(
     return batch
 
 
-def _key(key: bytes | None, schemas: Mapping[int, Schema]) -> bytes | None:
-    """One that cannot be read is left as it is: it matters only if the value names no meter."""
-    if key and (number := schema_id(key)) is not None:
+def unframed(data: bytes | None, schemas: Mapping[int, Schema]) -> bytes | None:
+    """What cannot be read is left as it is: a key matters only if the value names no meter."""
+    if data and (number := schema_id(data)) is not None and number in schemas:
         with suppress(Refusal):
-            return schemas[number](key[HEAD_BYTES:])
-    return key
+            return schemas[number](data[FRAME_BYTES:])
+    return data

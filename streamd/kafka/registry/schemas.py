@@ -4,19 +4,30 @@ import datetime as dt
 import io
 import json
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import msgspec
 
 from streamd.errors import ConfigError
 from streamd.ingest.refusal import Refusal
-
-Schema: TypeAlias = Callable[[bytes], bytes]
-"""It raises Refusal, and nothing else."""
+from streamd.ingest.templates.skeletons import TEXT, Plan
+from streamd.kafka.registry.plans import plan_of
 
 _encode = msgspec.json.Encoder(decimal_format="number").encode
 """A decimal as a string would be open to `input.decimal`. Times become ISO 8601, with an offset
 unless they are local, and NaN becomes null."""
+
+
+class Schema(NamedTuple):
+    as_json: Callable[[bytes], bytes]
+    """It raises Refusal, and nothing else."""
+    plan: Plan = ()
+
+    def __call__(self, payload: bytes) -> bytes:
+        return self.as_json(payload)
+
+
+_AS_IT_IS = Schema(bytes, ((TEXT, 0, 0),))
 
 
 def refusing(detail: str) -> Schema:
@@ -25,13 +36,13 @@ def refusing(detail: str) -> Schema:
     def refuse(payload: bytes) -> bytes:
         raise Refusal("bad_message", detail)
 
-    return refuse
+    return Schema(refuse)
 
 
 def parse(number: int, kind: str, text: str, references: Sequence[str] = ()) -> Schema:
     """`references` are the schemas that it names, each after those that it names itself."""
     if kind == "JSON":
-        return bytes  # the payload is JSON already, and its producer has validated it
+        return _AS_IT_IS  # the payload is JSON already, and its producer has validated it
     if kind != "AVRO":
         name = "Protobuf" if kind == "PROTOBUF" else repr(kind[:40])
         return refusing(f"schema {number} is {name}, which is not read: use Avro or JSON Schema")
@@ -58,7 +69,7 @@ def _local_nanos(nanos: int, *schemas: object) -> dt.datetime:
 def _avro(number: int, text: str, references: Sequence[str]) -> Schema:
     fastavro, schema = load_fastavro(), json.loads(text)
     if schema in ("bytes", {"type": "bytes"}):
-        return bytes  # Confluent's serializers write these with no length before them
+        return _AS_IT_IS  # Confluent's serializers write these with no length before them
     named: dict[str, Any] = {}
     for reference in references:
         fastavro.parse_schema(json.loads(reference), named)
@@ -78,9 +89,9 @@ def _avro(number: int, text: str, references: Sequence[str]) -> Schema:
                 raise ValueError("bytes are left over")
             return datum.encode() if type(datum) is str else _encode(datum)
         except Exception as error:
-            cause = str(error)[:200] or "it is cut short"
+            cause = str(error).partition(" from <")[0][:200] or "it is cut short"
             raise Refusal(
                 "bad_message", f"this does not fit Avro schema {number}: {cause}"
             ) from None
 
-    return as_json
+    return Schema(as_json, plan_of(parsed, named))

@@ -161,7 +161,7 @@ def test_damaged_messages_cost_only_themselves(server):
     )
     good, messages = server.serializer(schema)(READING | {"tags": {"x": "y"}}), []
     for _ in range(1000):
-        at = chance.randrange(frames.HEAD_BYTES, len(good))
+        at = chance.randrange(frames.FRAME_BYTES, len(good))
         messages.append(good[:at] + chance.randbytes(chance.randrange(9)) + good[at + 1 :])
     readings, rejected = read(server, *messages, good)
     assert len(readings) + len(rejected) == len(messages) + 1
