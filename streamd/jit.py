@@ -5,10 +5,12 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -17,6 +19,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
 """One element of a structured array. Kernels read and write its fields as attributes."""
+
+NEWEST_TESTED = (0, 68)
+"""`_PartLibrary` rests on Numba's internals, so a later Numba compiles in its own, slower way."""
 
 
 def kernel(function: F) -> F:
@@ -37,7 +42,28 @@ def part(function: F) -> F:
     It has no Python entry point and counts no references, so it compiles and runs several times
     faster than a kernel of its own. It may not allocate or return an array.
     """
-    return cast(F, register_jitable(error_model="numpy", _nrt=False)(function))
+    pipeline = _PartCompiler if numba.version_info.short <= NEWEST_TESTED else Compiler
+    return cast(
+        F, register_jitable(error_model="numpy", _nrt=False, pipeline_class=pipeline)(function)
+    )
+
+
+class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Numba would optimise a part and make its machine code, and again in each that calls it."""
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _PartCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _PartLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
 
 
 @cache

@@ -1,5 +1,6 @@
 """The two public functions."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Unpack
 
@@ -10,6 +11,7 @@ from streamd.api.options import FilePath, Options
 from streamd.api.result import Result
 from streamd.api.sources import Sources, opened
 from streamd.cli.clean import cleaned
+from streamd.cli.replay import compiled
 from streamd.series.gaps import combined
 
 
@@ -50,5 +52,7 @@ def replay(
     notebook shows it as the report. Raises StreamdError where the command would fail.
     """
     flags = {"defaults.forecast.horizon": horizon}
-    with opened([data, *more], options, flags) as (files, title):
+    with ExitStack() as stack:
+        with compiled():
+            files, title = stack.enter_context(opened([data, *more], options, flags))
         return Result(files, Path(weather) if weather else None, title)

@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -33,7 +33,8 @@ def command(
     ] = False,
 ) -> None:
     """Run files through the daemon's engine, and write the messages that it would have sent."""
-    files = inputs.open({"defaults.forecast.horizon": horizon})
+    with compiled():
+        files = inputs.open({"defaults.forecast.horizon": horizon})
     networks = network.load(files.settings.zones)
     with HtmlReport(files.settings, networks) if report else nullcontext() as page:
         engine, outcome = run(files, networks, out, weather, page)
@@ -45,6 +46,14 @@ def command(
     tell_of_unknown_members(engine, files.settings)
 
 
+def compiled() -> AbstractContextManager[None]:
+    """The block in which to open the files."""
+    if not warming.is_cold():
+        return nullcontext()
+    note("Compiling the kernels, which only the first run has to do.")
+    return warming.compiling()
+
+
 def run(
     files: Files,
     networks: Mapping[str, network.Network],
@@ -53,9 +62,6 @@ def run(
     page: HtmlReport | None,
 ) -> tuple[Engine, Outcome]:
     """Write the messages to `out`, and give them to the page."""
-    if warming.is_cold():
-        note("Compiling the kernels, which only the first run has to do.")
-        warming.warm_up()
     engine = Engine(files.settings, on_day=page.add_day if page else None, networks=networks)
     if weather:
         from streamd.offline.weather import read_weather
