@@ -52,6 +52,7 @@ def run(settings: Settings) -> None:
     client.connection(settings)  # an unreadable secret or certificate is refused at once,
     Engine(settings)  # and so is a model that cannot be built
     sys.setswitchinterval(SWITCH_INTERVAL_S)
+    memory.tune()
     asyncio.run(Daemon(settings).run())
     logging.shutdown()
     os._exit(0)  # Python would first wait for any kernel to compile, and free every meter

@@ -202,6 +202,7 @@ class Engine:
         engine = cls(settings, networks=networks)
         channels, zones = records.sort(state, engine._fleet.weather)
         engine._table.reserve(len(channels))
+        engine._table.days.reserve(len(channels) * settings.defaults.slots_per_day * 25 // 24)
         try:
             for name, stored in sorted(channels.items()):
                 restoring.restore(engine._roster, name, stored)

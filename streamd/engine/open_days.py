@@ -36,6 +36,13 @@ class OpenDays:
         self._free: dict[int, list[int]] = defaultdict(list)
         self._used = 0
 
+    def reserve(self, slots: int) -> None:
+        """Make room at once. Pages that are never written take no memory."""
+        if self._used + slots > len(self.slots):
+            grown = np.zeros(max(self._used + slots, int(GROWTH * len(self.slots))), SLOT)
+            grown.view(_BYTES)[: self._used] = self.slots.view(_BYTES)[: self._used]
+            self.slots = grown
+
     def open(self, row: int, day: LocalDay) -> None:
         """Give the row a blank day."""
         length = max(day.clock_slots * 25 // 24, day.slots)  # the same through a clock change
@@ -90,9 +97,6 @@ class OpenDays:
     def _take(self, length: int) -> int:
         if self._free[length]:
             return self._free[length].pop()
-        start, self._used = self._used, self._used + length
-        if self._used > len(self.slots):
-            grown = np.zeros(max(self._used, int(GROWTH * len(self.slots))), SLOT)
-            grown.view(_BYTES)[:start] = self.slots.view(_BYTES)[:start]
-            self.slots = grown
-        return start
+        self.reserve(length)
+        self._used += length
+        return self._used - length

@@ -4,8 +4,21 @@ import ctypes
 import gc
 import sys
 
-_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+YOUNG_OBJECTS = 20_000
+"""Made between collections. Python's 700 would walk a recovery's new meters again and again."""
+_MALLOC_OPTIONS = {-1: 64 << 20, -3: 32 << 20}
+"""glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD."""
+_libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+_malloc_trim = getattr(_libc, "malloc_trim", None)
 _abandoned: list[object] = []
+
+
+def tune() -> None:
+    """Let each fetch use the last one's buffers: fresh pages cost more than filling them."""
+    gc.set_threshold(YOUNG_OBJECTS)
+    if _libc and _malloc_trim:
+        for option, size in _MALLOC_OPTIONS.items():
+            _libc.mallopt(option, size)
 
 
 def trim() -> None:
@@ -18,13 +31,13 @@ def settle() -> None:
     """Hide what is here to stay from the collector: walking 10,000 meters stalls every alert."""
     gc.collect()
     gc.freeze()
-    trim()
 
 
 def reclaim() -> None:
     """Free an engine that is done with. The traceback that ended its work holds it in a cycle."""
     gc.unfreeze()
     settle()
+    trim()
 
 
 def abandon(engine: object) -> None:

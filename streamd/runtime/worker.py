@@ -20,8 +20,9 @@ T = TypeVar("T")
 
 LOOK_EVERY_S = 0.5
 """With no readings coming, how long a command may go unnoticed."""
-LINGER_S = 0.05
-"""The least time between fetches once caught up. A fetch costs as much as 300 readings."""
+BEAT_S = 0.15
+"""Once caught up, all partitions fetch on this beat. A fetch costs as much as 300 readings, and
+much of that is waking up, which they then share."""
 FETCH_WAIT_S = 2.0
 MOST_READINGS = 200_000
 """Fetching pauses at this backlog, which is several minutes of the largest partition."""
@@ -96,7 +97,7 @@ class Worker:
         if self._fetching.done() and self._backlog.readings < MOST_READINGS:
             fetched = self._fetching.result()
             self._at_end = fetched.stop >= fetched.end
-            linger_s = LINGER_S if self._at_end else 0
+            linger_s = -time.monotonic() % BEAT_S if self._at_end else 0
             self._fetching = asyncio.create_task(self._fetch(fetched.stop, linger_s))
             if fetched.stop > fetched.start:
                 await self._queue(fetched)

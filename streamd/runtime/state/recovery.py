@@ -1,5 +1,6 @@
 """Bringing a partition's engine back to exactly where its last owner had published to."""
 
+import asyncio
 import logging
 import time
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from streamd.messages import Rejected
 from streamd.runtime import faults
 from streamd.runtime.control import Import
 from streamd.runtime.leak_outbox import LeakOutbox
-from streamd.runtime.memory import settle
+from streamd.runtime.memory import settle, trim
 from streamd.runtime.partition_session import PartitionSession
 from streamd.runtime.pending_commands import PendingCommands
 from streamd.runtime.processor import Content, Processor
@@ -47,6 +48,9 @@ async def recover(session: PartitionSession, suspects: range) -> Recovered:
     async with session.instance.loading:
         stored = await state.load(session.reader)
         engine = await session.compute(_restore, session, stored)
+    await asyncio.sleep(0)
+    if not session.instance.loading.locked():  # or the next partition will use what is free
+        await asyncio.to_thread(trim)
     checkpoint, progress = stored.checkpoint, stored.progress
     offset = checkpoint.offset if checkpoint else 0
     progress.offset = max(progress.offset, offset)
