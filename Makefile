@@ -57,5 +57,5 @@ $(BIN)/uv:
 	@touch $@
 
 .venv/.bench: pyproject.toml | $(BIN)/uv
-	$(INSTALL) --editable '.[demo]' --group bench
+	$(INSTALL) --editable '.[demo,registry]' --group bench
 	@touch $@

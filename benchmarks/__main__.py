@@ -11,13 +11,19 @@ import time
 from contextlib import ExitStack
 from importlib.metadata import version
 
-from benchmarks import live, offline, throughput
+from benchmarks import cycle, formats, live, offline, throughput
 from benchmarks.figures import Figure, table
 from scripts import broker
 from streamd.engine import warm_up
 
-OFFLINE = {"replay": offline.replay, "close": offline.close, "growth": offline.growth}
-ON_KAFKA = {"throughput": throughput.run, "live": live.run}
+OFFLINE = {
+    "start": offline.first_replay,
+    "formats": formats.run,
+    "replay": offline.replay,
+    "close": offline.close,
+    "growth": offline.growth,
+}
+ON_KAFKA = {"throughput": throughput.run, "live": live.run, "cycle": cycle.run}
 NAMES = [*OFFLINE, *ON_KAFKA]
 
 

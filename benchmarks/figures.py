@@ -1,6 +1,6 @@
 """What a benchmark reports, and the table that the docs show."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 ROUNDS = 3
@@ -20,6 +20,15 @@ def at_most(what: str, value: float, limit: float, unit: str, digits: int = 1) -
 
 def at_least(what: str, value: float, limit: float, unit: str, digits: int = 1) -> Figure:
     return Figure(what, f"{value:,.{digits}f}{unit}", f"at least {limit:,}{unit}", value >= limit)
+
+
+def against_release(what: str, both: Sequence[float], unit: str, limit: float) -> list[Figure]:
+    """`both` are this tree's figure and the release's, from one run."""
+    ours, theirs = both
+    return [
+        Figure(f"{what}; the release", f"{ours:.1f}{unit}; {theirs:.1f}{unit}"),
+        at_most("the same: against the release", ours / theirs, round(limit, 2), "×", 2),
+    ]
 
 
 def table(figures: Iterable[Figure]) -> str:

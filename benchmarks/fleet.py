@@ -10,7 +10,7 @@ from streamd.config import Settings
 from streamd.engine import Engine
 from streamd.ingest.batch import Batch
 from streamd.messages import Alert, DayForecast, HourlyForecast, Report, instant
-from streamd.offline.simulator import DAY_MS, MINUTE_MS, District, Leak, readings
+from streamd.offline.simulator import DAY_MS, HOUR_MS, MINUTE_MS, District, Leak, readings
 
 MIDNIGHT_MS = int(dt.datetime(2025, 6, 11, tzinfo=dt.UTC).timestamp()) * 1000
 WARM_UNTIL_MS = MIDNIGHT_MS - 50 * MINUTE_MS
@@ -51,6 +51,15 @@ def batch(meters: int, start_ms: int, end_ms: int) -> Batch:
         value=flows[:, np.arange(meters) % len(ORIGINALS)].ravel(),
         is_total=np.zeros(len(ts) * meters, bool),
     )
+
+
+def households(meters: int, start_ms: int, end_ms: int) -> Batch:
+    """Hourly meters with nothing at night, and draws of any size by day."""
+    ts = np.arange(start_ms + -start_ms % HOUR_MS, end_ms, HOUR_MS).repeat(meters)
+    draws = np.random.default_rng(start_ms).exponential(0.3, len(ts)).round(2)
+    meter = np.arange(len(ts), dtype=np.int32) % meters
+    flows = draws * (ts % DAY_MS >= 6 * HOUR_MS)
+    return Batch(list(map(name, range(meters))), meter, ts, flows, np.zeros(len(ts), bool))
 
 
 @cache

@@ -1,4 +1,4 @@
-"""10,000 meters at their real rate, and then all of them at the stroke of midnight."""
+"""How soon bursts are alerted among 10,000 meters: at their real rate, and at midnight."""
 
 import asyncio
 import time
@@ -51,9 +51,7 @@ class Evening:
 
     async def real_rate(self) -> list[Figure]:
         minute = await self._hasten_to(fleet.bursts(EVENING_MS)[0])
-        started, cpu_s = time.monotonic(), self._daemon.cpu_s()
         await self._trickle(minute, SPACING_S)
-        load = (self._daemon.cpu_s() - cpu_s) / (time.monotonic() - started)
         delays = await self._delays(self._early)
         what = f"{self._rig.meters:,} meters at {1 / SPACING_S:.0f} readings/s"
         return [
@@ -61,7 +59,6 @@ class Evening:
             at_most(
                 f"the same: p99 of {len(delays)}", np.quantile(delays, 0.99) * 1000, 250, " ms", 0
             ),
-            Figure("the same: share of one core used", f"{load:.0%}"),
         ]
 
     async def midnight(self) -> list[Figure]:
@@ -73,21 +70,14 @@ class Evening:
         messages = list(rig.messages(until_alert))
         bursts = [record for meter in self._late for record in messages[meter :: rig.meters]]
         forecasts, rebalances = await rig.published("forecasts"), rig.rebalances()
-        started = time.monotonic()
         await self._writer.write(record for m, record in enumerate(minute) if m not in late)
         await self._trickle(bursts, MIDNIGHT_SPACING_S)
-        while (
-            await rig.published("reports") < rig.meters
-            or await rig.published("forecasts") < forecasts + forecasts_each * rig.meters
-        ):
-            await self._daemon.pause()
-        took_s = time.monotonic() - started
+        await rig.closed_day(self._daemon, forecasts + forecasts_each * rig.meters)
         delays = await self._delays(self._late)
         await rig.caught_up(self._daemon)
         return [
-            at_most(f"midnight for {rig.meters:,} meters at once", took_s, 30, " s"),
-            at_most("the same: rebalances", rig.rebalances() - rebalances, 0, "", 0),
-            at_most(f"the same: slowest of {len(delays)} burst alerts", max(delays), 2, " s", 2),
+            at_most(f"slowest of {len(delays)} burst alerts at midnight", max(delays), 2, " s", 2),
+            at_most("rebalances at midnight", rig.rebalances() - rebalances, 0, "", 0),
         ]
 
     async def _hasten_to(self, ts: int) -> list[Record]:
@@ -138,14 +128,12 @@ async def run(kafka: Kafka, scale: float) -> list[Figure]:
         finally:
             listening.cancel()
             await asyncio.gather(listening, writer.close(), return_exceptions=True)
-        memory_mb, peak_mb = daemon.memory_mb(), daemon.memory_mb("VmHWM")
+        peak_mb = daemon.memory_mb("VmHWM")
         stopping = time.monotonic()
         daemon.stop()
         stop_s = time.monotonic() - stopping
     return [
         *figures,
-        Figure(f"start to ready, recovering {rig.meters:,} meters", f"{daemon.ready_s:.1f} s"),
-        at_most("the same: all its memory, a meter", memory_mb / rig.meters, 0.8, " MB", 2),
-        Figure("the same: at its peak", f"{peak_mb / rig.meters:.2f} MB"),
-        Figure("the same: clean stop just after midnight", f"{stop_s:.1f} s"),
+        Figure("clean stop just after midnight", f"{stop_s:.1f} s"),
+        Figure("all the daemon's memory at its peak, a meter", f"{peak_mb / rig.meters:.2f} MB"),
     ]

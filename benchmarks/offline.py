@@ -2,28 +2,36 @@
 
 import gc
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
 import tracemalloc
+from collections.abc import Callable
+from math import inf
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks import fleet
-from benchmarks.figures import ROUNDS, Figure, at_least, at_most
+from benchmarks import fleet, release
+from benchmarks.figures import ROUNDS, Figure, against_release, at_least, at_most
 from streamd.config import Settings
 from streamd.engine import Engine
 from streamd.ingest.batch import Batch
 from streamd.ingest.files import open_files
-from streamd.messages import encode
+from streamd.messages import Report, encode
 from streamd.offline.replay import replay as replay_batches
 from streamd.offline.simulator import DAY_MS, MINUTE_MS
+from streamd.runtime.state.arrears import Arrears, Retained
+from streamd.runtime.state.checkpoints import WEIGH_EVERY_S
 
 REPLAY_METERS, REPLAY_DAYS = 10, 28
 FLAT = 1.25
 """The most that cost may grow and still be called flat."""
 CLOSING_METERS, CLOSES = 200, 7
-GROWING_METERS, GROWING_DAYS = 16, 28
+GROWING_METERS, GROWING_DAYS, HOUSEHOLD_DAYS = 32, 28, 77
+WEEK_S = 7 * DAY_MS // 1000
+Read = Callable[[int, int, int], Batch]
 
 
 def replay(scale: float) -> list[Figure]:
@@ -39,6 +47,20 @@ def replay(scale: float) -> list[Figure]:
         cost = np.median(base / rates)
         figures.append(at_most(f"its cost a reading at ten times the {what}", cost, FLAT, "×", 2))
     return figures
+
+
+def first_replay(scale: float) -> list[Figure]:
+    """The command's wall time, with no kernel cached."""
+    times = []
+    with tempfile.TemporaryDirectory() as folder:
+        file = _csv(Path(folder), 1, REPLAY_DAYS)
+        for number, tree in enumerate((release.HERE, release.tree())):
+            environment = release.environment() | {"NUMBA_CACHE_DIR": f"{folder}/{number}"}
+            command = [sys.executable, "-m", "streamd", "replay", str(file), "--out", folder]
+            started = time.monotonic()
+            subprocess.run(command, cwd=tree, env=environment, capture_output=True, check=True)
+            times.append(time.monotonic() - started)
+    return against_release("first `replay` of one meter", times, " s", 1 / 2)
 
 
 def close(scale: float) -> list[Figure]:
@@ -63,21 +85,54 @@ def growth(scale: float) -> list[Figure]:
     for day in range(2 * GROWING_DAYS):
         start_ms = fleet.WARM_UNTIL_MS + day * DAY_MS
         output = _output_bytes(engine, fleet.batch(meters, start_ms, start_ms + DAY_MS))
-        changed = {key: len(record or b"") for key, record in engine.changes()}
+        list(engine.changes())
         if (day + 1) % GROWING_DAYS == 0:
             gc.collect()
             sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    live = sum(size for key, size in changed.items() if key.startswith("live/")) / meters
-    daily = sum(changed.values()) / meters - live
+    _household_bytes(1)  # so that nothing is loaded for the first time while it is traced
+    hourly = _household_bytes(meters)
     what = f"its growth in {GROWING_DAYS} days, with history full"
+    written = _written_in_a_day(engine, meters, start_ms + DAY_MS)
     return [
-        at_most("the engine's memory a meter", sizes[1] / meters / 1e6, 0.8, " MB", 2),
+        at_most("the engine's memory a meter", sizes[1] / meters / 1e6, 0.25, " MB", 2),
         at_most(what, sizes[1] / sizes[0], 1.05, "×", 3),
-        Figure("state written a meter at each checkpoint, at most", f"{live / 1000:.0f} KB"),
-        Figure("state written a meter once a day, besides", f"{daily / 1000:.0f} KB"),
+        at_most("state written a meter a day", written / meters / 1e6, 0.5, " MB", 2),
         Figure("messages published a meter a day", f"{output / meters / 1000:.0f} KB"),
+        Figure(
+            "an hourly household meter: memory, stored, written a day, published a day",
+            ", ".join(f"{size / meters / 1000:.0f}" for size in hourly) + " KB",
+        ),
     ]
+
+
+def _written_in_a_day(engine: Engine, meters: int, start_ms: int, read: Read = fleet.batch) -> int:
+    """By the daemon's own rule for checkpoints, with a week's retention."""
+    written, arrears, made_ms, step_ms = 0, Arrears(), start_ms, WEIGH_EVERY_S * 1000
+    for now_ms in range(start_ms + step_ms, start_ms + DAY_MS + 1, step_ms):
+        made = engine.process(batch := read(meters, now_ms - step_ms, now_ms))
+        arrears.readings += len(batch)
+        arrears.days += sum(isinstance(message, Report) for message in made)
+        age_s = (now_ms - made_ms) / 1000
+        if arrears.are_costly(meters, 0, 0) or arrears.are_at_risk(age_s, Retained(WEEK_S, inf)):
+            written += sum(len(record or b"") for _, record in engine.changes())
+            arrears, made_ms = Arrears(), now_ms
+    return written
+
+
+def _household_bytes(meters: int) -> tuple[int, int, int, int]:
+    end_ms, settings = fleet.MIDNIGHT_MS, Settings(defaults={"step": "60m"})
+    tracemalloc.start()
+    engine = Engine(settings)
+    engine.process(fleet.households(meters, end_ms - HOUSEHOLD_DAYS * DAY_MS, end_ms))
+    list(engine.changes())
+    gc.collect()
+    memory = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    published = _output_bytes(engine, fleet.households(meters, end_ms, end_ms + DAY_MS))
+    list(engine.changes())
+    written = _written_in_a_day(engine, meters, end_ms + DAY_MS, fleet.households)
+    return memory, sum(map(len, engine.snapshot().values())), written, published
 
 
 def _output_bytes(engine: Engine, batch: Batch) -> int:

@@ -1,6 +1,7 @@
 """A deployment to measure: topics with warm state in them, and a real `streamd run` process."""
 
 import asyncio
+import json
 import os
 import subprocess
 import sys
@@ -15,13 +16,13 @@ from typing import Any
 import aiohttp
 from aiokafka import AIOKafkaClient, TopicPartition
 
-from benchmarks import fleet
+from benchmarks import fleet, release
 from scripts.broker import Kafka, free_port
 from streamd.config import Settings
 from streamd.ingest.batch import Batch
 from streamd.kafka import client, topics
 from streamd.kafka.reader import Reader
-from streamd.kafka.writer import Record
+from streamd.kafka.writer import Record, Writer
 from streamd.messages import instant
 from streamd.offline.demo.broker import Leash
 from streamd.runtime.state.log import StateLog
@@ -66,8 +67,9 @@ class Daemon:
 class Rig:
     """Default settings, but for names of its own, and no `silent` alerts: its clock is in 2025."""
 
-    def __init__(self, kafka: Kafka, meters: int, **tables: Any) -> None:
-        self.kafka, self.meters = kafka, meters
+    def __init__(self, kafka: Kafka, meters: int, tree: Path = release.HERE, **tables: Any) -> None:
+        """The daemon is that of `tree`."""
+        self.kafka, self.meters, self._tree = kafka, meters, tree
         prefix = f"bench-{uuid.uuid4().hex[:8]}"
         self._tables: dict[str, Any] = {
             "kafka": {"brokers": kafka.address, "group": prefix},
@@ -77,6 +79,8 @@ class Rig:
             **tables,
         }
         self.settings = Settings(**self._tables)
+        if tree != release.HERE:
+            del self._tables["topics"]["leaks"]  # it would refuse a setting that it does not know
         self._reader: Reader
         self._admin: Any
 
@@ -91,23 +95,26 @@ class Rig:
             client.admin(self.settings) as self._admin,
         ):
             self._reader = Reader(link)
-            for number in range(self.settings.kafka.partitions if self.meters else 0):
-                await self._seed(number)
+            if self.meters:
+                code, tables = (release.HERE / "benchmarks/seed.py").read_text(), self._tables
+                command = [sys.executable, "-c", code, str(self.meters), json.dumps(tables)]
+                await asyncio.to_thread(subprocess.run, command, cwd=self._tree, check=True)
             yield
             await self._admin.delete_topics(list(topics.named(self.settings).values()))
 
     @asynccontextmanager
     async def daemon(self) -> AsyncIterator[Daemon]:
-        """Start the daemon, and wait until it is ready."""
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("STREAMD_")}
-        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # pip would have written it
+        """Start the daemon, wait until it is ready, and kill it when the block ends."""
+        environment = release.environment()
         for section, table in self._tables.items():
             environment |= {f"STREAMD_{section}__{k}".upper(): str(v) for k, v in table.items()}
-        log = self.kafka.folder / "daemon.log"
+        log = self.kafka.folder / f"{self.settings.kafka.group}.log"
         started = time.monotonic()
         with log.open("w") as output:
             command = [sys.executable, "-m", "streamd", "run"]
-            process = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
+            process = subprocess.Popen(
+                command, cwd=self._tree, env=environment, stdout=output, stderr=output
+            )
         with Leash(process):
             daemon = Daemon(process, log)
             while not await self._is_ready():
@@ -125,6 +132,23 @@ class Rig:
         for meter, ts, flow in zip(*columns, strict=True):
             value = b'{"sensor":"%b","ts":"%b","flow":%.2f}' % (keys[meter], stamps[ts], flow)
             yield partitions[meter % count], keys[meter], value
+
+    async def feed(self, batch: Batch, daemon: Daemon | None = None) -> None:
+        """Send these readings at once, and wait for any daemon to take them in."""
+        writer = Writer(self.settings)
+        await writer.start()
+        await writer.write(self.messages(batch))
+        await writer.close()
+        if daemon:
+            await self.caught_up(daemon)
+
+    async def closed_day(self, daemon: Daemon, forecasts: int) -> None:
+        """Wait for each meter's report, and for so many forecasts in all."""
+        while (
+            await self.published("reports") < self.meters
+            or await self.published("forecasts") < forecasts
+        ):
+            await daemon.pause()
 
     async def published(self, role: str) -> int:
         """The number of records in a topic."""

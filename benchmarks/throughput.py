@@ -5,10 +5,11 @@ import sys
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks import fleet
+from benchmarks import fleet, release
 from benchmarks.figures import ROUNDS, Figure, at_least, at_most
 from benchmarks.rig import PATIENCE_S, Rig
 from scripts.broker import Kafka
+from streamd.ingest.batch import Batch
 from streamd.kafka.writer import Writer
 from streamd.offline.simulator import DAY_MS
 
@@ -19,6 +20,7 @@ class Round(NamedTuple):
     """The contenders' readings a CPU-second, and what else streamd showed."""
 
     ours: float
+    released: float
     quix: float
     bare: float
     ready_s: float
@@ -29,12 +31,18 @@ class Round(NamedTuple):
 async def run(kafka: Kafka, scale: float) -> list[Figure]:
     start_s, empty_mb = await _start_empty(kafka)
     meters = max(round(METERS * scale), 6)
-    rounds = [await _round(Rig(kafka, meters)) for _ in range(ROUNDS)]
-    ours, quix, bare, ready_s, memory_mb, state_mb = map(median, zip(*rounds, strict=True))
+    rounds = [await _round(kafka, meters) for _ in range(ROUNDS)]
+    ours, released, quix, bare, ready_s, memory_mb, state_mb = map(
+        median, zip(*rounds, strict=True)
+    )
     return [
         Figure(f"readings a CPU-second, a day of {meters:,} meters: streamd", f"{ours:,.0f}"),
+        Figure("the same: the release", f"{released:,.0f}"),
         Figure("the same: Quix Streams with a moving average", f"{quix:,.0f}"),
         Figure("the same: bare aiokafka with msgspec", f"{bare:,.0f}"),
+        at_least(
+            "streamd against the release", median(r.ours / r.released for r in rounds), 1.4, "×", 2
+        ),
         at_least("streamd against Quix Streams", median(r.ours / r.quix for r in rounds), 3, "×"),
         at_least(
             "streamd against bare aiokafka",
@@ -51,25 +59,35 @@ async def run(kafka: Kafka, scale: float) -> list[Figure]:
     ]
 
 
-async def _round(rig: Rig) -> Round:
-    day = fleet.batch(rig.meters, fleet.WARM_UNTIL_MS, fleet.WARM_UNTIL_MS + DAY_MS)
+async def _round(kafka: Kafka, meters: int) -> Round:
+    day = fleet.batch(meters, fleet.WARM_UNTIL_MS, fleet.WARM_UNTIL_MS + DAY_MS)
+    rig, old = Rig(kafka, meters), Rig(kafka, meters, release.tree())
+    async with old.open():
+        released, *_ = await _backlog(old, day)
     async with rig.open():
         state_mb = rig.state_mb()
-        async with rig.daemon() as daemon:
-            # In a transaction, the whole day becomes readable at once, as a backlog.
-            writer = Writer(rig.settings, transactional_id="bench", transaction_timeout_ms=600_000)
-            await writer.start()
-            await writer.write(rig.messages(day))
-            before_s = daemon.cpu_s()
-            await writer.close()
-            await rig.caught_up(daemon)
-            memory_mb = daemon.memory_mb()
-            ours = len(day) / (daemon.stop() - before_s)
-        if await rig.published("reports") != rig.meters or await rig.published("rejected"):
-            raise RuntimeError("the daemon did not close one day for each meter")
+        ours, ready_s, memory_mb = await _backlog(rig, day)
         bare, quix = (len(day) / _rival(name, rig, len(day)) for name in ("aiokafka", "quix"))
-    print(f"  streamd {ours:,.0f}, Quix {quix:,.0f}, aiokafka {bare:,.0f}", file=sys.stderr)
-    return Round(ours, quix, bare, daemon.ready_s, memory_mb, state_mb)
+    rates = f"streamd {ours:,.0f}, release {released:,.0f}, Quix {quix:,.0f}, aiokafka {bare:,.0f}"
+    print(f"  {rates}", file=sys.stderr)
+    return Round(ours, released, quix, bare, ready_s, memory_mb, state_mb)
+
+
+async def _backlog(rig: Rig, day: Batch) -> tuple[float, float, float]:
+    """The daemon's readings a CPU-second, its time to be ready, and its memory afterwards."""
+    async with rig.daemon() as daemon:
+        # In a transaction, the whole day becomes readable at once, as a backlog.
+        writer = Writer(rig.settings, transactional_id="bench", transaction_timeout_ms=600_000)
+        await writer.start()
+        await writer.write(rig.messages(day))
+        before_s = daemon.cpu_s()
+        await writer.close()
+        await rig.caught_up(daemon)
+        memory_mb = daemon.memory_mb()
+        rate = len(day) / (daemon.stop() - before_s)
+    if await rig.published("reports") != rig.meters or await rig.published("rejected"):
+        raise RuntimeError("the daemon did not close one day for each meter")
+    return rate, daemon.ready_s, memory_mb
 
 
 async def _start_empty(kafka: Kafka) -> tuple[float, float]:
