@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 LOOK_EVERY_S = 0.5
 """With no readings coming, how long a command may go unnoticed."""
-BEAT_S = 0.15
+BEAT_S = 0.125
 """Once caught up, all partitions fetch on this beat. A fetch costs as much as 300 readings, and
 much of that is waking up, which they then share."""
 FETCH_WAIT_S = 2.0

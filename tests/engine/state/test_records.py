@@ -15,8 +15,12 @@ from streamd.engine import Engine
 from streamd.engine.state.codec import unpack
 from streamd.errors import StateError
 from streamd.forecast.models.profile import corrections
+from streamd.ingest.batch import Batch
 from streamd.messages import DayForecast, HourlyForecast
+from streamd.messages import Leak as Entry
 from streamd.offline.simulator import DAY_MS, HOUR_MS, Leak
+from tests.runtime.rig import day
+from tests.runtime.zones.town import ZONES, town
 from tests.simulated import MEAN, cut, district, engine, incidents, only, when
 
 FORMAT_1 = Path(__file__).with_name("state-format-1.msgpack.gz")
@@ -95,6 +99,23 @@ def test_each_detectors_incident_of_format_1_goes_on():
         ("nonstop", "leak"): "recovered",
         ("nonstop", "pattern"): "recovered",
     }
+
+
+def test_format_2_opens_and_goes_on():
+    """Never to be written again: `town` up to noon of day 26, with its leak listed."""
+    file = FORMAT_1.with_name("state-format-2.msgpack.gz")
+    records = msgspec.msgpack.decode(gzip.decompress(file.read_bytes()))
+    meters = Engine.restore(Settings(zones=ZONES, defaults={"history": "14d"}), records)
+    assert meters.snapshot().keys() == records.keys()
+    detail = meters.detail("upper")
+    (leak,) = detail.summary.leaks
+    assert (len(detail.reports), leak.where.sensor) == (14, "hill")
+    assert detail.traces[-2].flow.mean() == pytest.approx(600 + leak.flow, 0.1)
+    rest = Batch.of(row for row in town(30) if row[1] >= day(26.5))
+    messages = meters.process(rest) + meters.join(meters.member_slots())
+    assert {entry.id for entry in only(Entry, messages)} == {leak.id}
+    assert only(Entry, messages)[0].seq == leak.seq + 1
+    assert {forecast.model for forecast in only(HourlyForecast, messages)} == {"corrected"}
 
 
 @pytest.mark.parametrize(
