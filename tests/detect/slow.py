@@ -113,7 +113,11 @@ class SlowShift:
             rise = min(means) - max(expected, windows.REBOUND * expected)
             if rise > windows.LARGE_RISE * self.mean_flow:
                 limit *= windows.LARGE_LIMITS[int(length >= 4)]
+            if 0 < rise < windows.SMALL_RISE * self.mean_flow:
+                limit *= windows.SMALL_LIMIT
             short = length < windows.LONG_HOURS * self.per_hour
+            if not short and rise > windows.STEADY_RISE * least_rise / shift.LEAST_RISE:
+                limit *= windows.STEADY_LIMIT
             if rise >= least_rise * (windows.SHORT_RISE if short else 1):
                 yield rise / limit, 1, length
             yield (expected - max(means)) / limit, -1, length

@@ -21,6 +21,12 @@ LONG_HOURS, SHORT_RISE = 6.0, 2.0
 LARGE_RISE, LARGE_LIMITS = 0.4, (0.85, 0.65)
 """A rise of this share of mean flow is too dear to miss, and needs only a share of the limit: the
 second if each half of the window has several ticks."""
+SMALL_RISE, SMALL_LIMIT = 0.08, 1.3
+"""A rise under this share of mean flow must pass so many times the limit. Most are demand, and the
+register finds those that last."""
+STEADY_RISE, STEADY_LIMIT = 0.14, 0.88
+"""One of this share, and of the flow expected now, needs a little less once it has held for
+`LONG_HOURS`: it is worth a survey."""
 SCALE_CLIP = 3.0
 """In scales, the most that one shift may teach, so that an event does not blunt the test."""
 DAY_BEFORE_PRIOR = 0.7
@@ -65,6 +71,7 @@ def test(own: Record, baseline: Record, sums: Array, least_rise: float, learning
     per_hour = baseline.ticks_per_hour
     today, day = baseline.tick - baseline.first_tick, 24 * per_hour
     hour, least_scale = baseline.hour[today], LEAST_SCALE * baseline.usual_error[today]
+    steady = STEADY_RISE * max(baseline.mean_flow, baseline.expected[today])
     clearest, found, own.alarm = 1.0, 0, 0
     for k in range(MOST):
         length = own.window[k]
@@ -88,8 +95,11 @@ def test(own: Record, baseline: Record, sums: Array, least_rise: float, learning
             _note(own, k, hour, whole - expected, rise)
             _note_fit(own, k, hour, per_hour, (day_before, just_before, whole), whole - expected)
         limit = own.limit[k] * own.scale[k, hour]
-        least = least_rise * (1 if length >= LONG_HOURS * per_hour else SHORT_RISE)
+        is_long = length >= LONG_HOURS * per_hour
+        least = least_rise * (1 if is_long else SHORT_RISE)
         limit *= LARGE_LIMITS[int(half > 1)] if rise > LARGE_RISE * baseline.mean_flow else 1
+        limit *= SMALL_LIMIT if 0 < rise < SMALL_RISE * baseline.mean_flow else 1
+        limit *= STEADY_LIMIT if is_long and rise > steady else 1
         if rise >= least:
             own.alarm = max(own.alarm, rise / limit)
         if rise >= least and rise > clearest * limit:

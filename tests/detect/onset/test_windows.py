@@ -32,7 +32,7 @@ def test_the_window_test():
     sums = np.zeros(ticks.RING, ticks.SUMS).view(np.recarray)
     ticks.sum_back(live, sums)
     assert windows.test(own, live, sums, -np.inf, False) == 0
-    assert own.alarm == pytest.approx(max(alarms), 1e-3)
+    assert own.alarm == pytest.approx(max(alarms) / windows.SMALL_LIMIT, 1e-3)
     assert max(alarms) > 0
 
 
