@@ -84,7 +84,8 @@ def _models_compiling_aside() -> Iterator[None]:
     if not is_cold() or (os.cpu_count() or 1) < 2:
         yield
         return
-    code = f"from {__name__} import _warm_models; _warm_models()"
+    path = list(map(str, sys.path))  # so that it is this very copy of streamd
+    code = f"import sys; sys.path = {path}; from {__name__} import _warm_models; _warm_models()"
     quiet = subprocess.DEVNULL  # whatever fails there fails again here, and is reported
     command = [sys.executable, "-P", "-c", code]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet):
