@@ -129,5 +129,7 @@ def test_promtool_finds_nothing(network):
 
 def test_the_manual_lists_every_metric():
     exported = re.findall(r"^# TYPE (streamd_\w+)", scrape(Metrics(Settings())), re.M)
-    listed = re.findall(r"^\| `(streamd_\w+)", (ROOT / "docs/monitoring.md").read_text(), re.M)
+    table = (ROOT / "docs/monitoring.md").read_text().split("## Metrics")[1].split("##")[0]
+    names = "".join(re.findall(r"(?m)^\| (.*?) \|", table))
+    listed = [f"streamd_{name}" for name in re.findall(r"`(\w+)`", names)]
     assert sorted(listed) == sorted(exported)

@@ -23,7 +23,7 @@ _SUMS = np.dtype(
 
 
 class Measures(msgspec.Struct, kw_only=True):
-    """An error is forecast less actual flow. docs/backtest.md has the formulas."""
+    """An error is forecast less actual flow. docs/forecasting.md has the formulas."""
 
     slots: int
     mae: Figure
