@@ -16,8 +16,8 @@ from streamd.kafka.registry import frames
 
 CHUNK_RECORDS = 2048
 """Decoded at a time by the slow paths: so few that their objects stay in the processor's cache."""
-LEAST_FOR_TEMPLATES = 16
-"""Fewer records are read as quickly one by one."""
+FOR_TEMPLATES = range(16, 500_000)
+"""Fewer records are read as quickly one by one, and more need too much memory at once."""
 
 
 class Chunk(NamedTuple):
@@ -51,7 +51,7 @@ class Decoding:
         schemas = fetched.schemas
         if not schemas and (flat := self._decoder.decode_packed(packed, self._place)):
             return flat
-        if len(packed.places) < LEAST_FOR_TEMPLATES:
+        if len(packed.places) not in FOR_TEMPLATES:
             return None
         plans = {number: schema.plan for number, schema in schemas.items()}
         batch, left = self._templates.read(packed, plans, partial(self._decode, fetched))

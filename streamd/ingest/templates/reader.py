@@ -18,8 +18,8 @@ from streamd.jit import Array
 
 SIGHTINGS_PER_HOLE = 4
 """A skeleton is learned once its records have cost as much to read as learning it will."""
-MOST_BYTES = 16 << 20
-"""Of skeletons. Past it, or past so many sighted, all are forgotten."""
+MOST_BYTES, BYTES_EACH = 16 << 20, 400
+"""Of all templates, and of each beside its skeleton. Past that, they are learned afresh."""
 MOST_SIGHTED = 50_000
 _UNKNOWN, _UNUSABLE = -1, 0
 
@@ -88,7 +88,7 @@ class Templates:
                 holes = _holes_of(packed, cut, sample)
                 template = learn(record, holes, int(kept[sample]), self._flags, decode)
                 numbers[i] = self._numbered[skeleton] = self._add(template)
-                self._size += len(skeleton)
+                self._size += len(skeleton) + BYTES_EACH
         return numbers
 
     def _add(self, template: Template | None) -> int:

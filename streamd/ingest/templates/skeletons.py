@@ -53,7 +53,8 @@ def cut(packed: Packed, kept: Array, plans: Mapping[int, Plan], most_bytes: int)
         steps += [(code, argument, after + len(steps)) for code, argument, after in plan]
         frames += [(number, len(steps) - 1)] if plan else []
     words = np.empty(len(text) // 4 + count * (_HEAD_WORDS + 1) + MOST_BYTES, np.uint32)
-    found, edges = np.empty(count * MOST_HOLES, HOLE), np.zeros((2, count + 1), np.int64)
+    found = np.empty(min(count * MOST_HOLES, count + len(text)), HOLE)
+    edges = np.zeros((2, count + 1), np.int64)
     tables, most = (np.array(steps), np.array(frames)), min(most_bytes, MOST_BYTES)
     cutters = np.zeros(1, _CUTTER)
     _cut(text, places, kept, *tables, most, cutters, words, words.view(np.uint8), found, edges)

@@ -44,7 +44,7 @@ class Retention:
     async def run(self) -> None:
         while self._settings.daemon.checkpoint_every is None:
             retained = Retained()
-            with suppress(StreamdError, *client.FAILURES):
+            with suppress(StreamdError, ValueError, *client.FAILURES):
                 retained = await self.look()
             self.retained = retained
             await asyncio.sleep(LOOK_EVERY_S)
