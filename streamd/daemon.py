@@ -49,6 +49,7 @@ STOP_S = 25.0
 def run(settings: Settings) -> None:
     """Run until SIGTERM or SIGINT, and end the process."""
     logs.configure(settings.daemon)
+    logging.getLogger("aiokafka.conn").addFilter(_is_not_collected)
     client.connection(settings)  # an unreadable secret or certificate is refused at once,
     Engine(settings)  # and so is a model that cannot be built
     sys.setswitchinterval(SWITCH_INTERVAL_S)
@@ -59,9 +60,17 @@ def run(settings: Settings) -> None:
 
 
 def _on_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """aiokafka puts a producer's failure in futures that nobody awaits. It was told already."""
-    if not isinstance(context.get("exception"), KafkaError):
+    """aiokafka puts a producer's failure in futures that nobody awaits. It was told already.
+
+    It also leaves to the collector any connection that it was opening when a partition was lost.
+    """
+    if not isinstance(context.get("exception"), KafkaError) and "conn" not in context:
         loop.default_exception_handler(context)
+
+
+def _is_not_collected(record: logging.LogRecord) -> bool:
+    """Such a connection's reader then fails, to no harm."""
+    return not (record.exc_info and "already awaited coroutine" in str(record.exc_info[1]))
 
 
 def _statuses(zones: list[str], engine: Engine) -> list[ZoneStatus]:
