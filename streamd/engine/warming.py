@@ -33,7 +33,7 @@ DAYS = 23
 START_MS = 1_704_067_200_000
 HOUR_MS = 3_600_000
 YOUNG_OBJECTS = 100_000
-"""Between collections while compiling, which makes millions that live to its end."""
+"""Between collections in the second process, as in a command: compiling makes millions."""
 _METER = MeterSettings(step=3600)
 _HOURS = np.arange(24 * DAYS)
 _FLOW = 10 + np.sin(_HOURS * np.pi / 12) + np.sin(_HOURS**2) / 5
@@ -57,14 +57,9 @@ def warm_up() -> None:
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
     """The engine's kernels are ready after this block, which should compile those of the input."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(YOUNG_OBJECTS)
-    try:
-        with _models_compiling_aside():
-            yield
-            _run_a_meter()
-    finally:
-        gc.set_threshold(*thresholds)
+    with _models_compiling_aside():
+        yield
+        _run_a_meter()
 
 
 def _run_a_meter() -> None:

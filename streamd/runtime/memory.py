@@ -4,8 +4,6 @@ import ctypes
 import gc
 import sys
 
-YOUNG_OBJECTS = 20_000
-"""Made between collections. Python's 700 would walk a recovery's new meters again and again."""
 _MALLOC_OPTIONS = {-1: 64 << 20, -3: 32 << 20}
 """glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD."""
 _libc = ctypes.CDLL(None) if sys.platform == "linux" else None
@@ -15,7 +13,6 @@ _abandoned: list[object] = []
 
 def tune() -> None:
     """Let each fetch use the last one's buffers: fresh pages cost more than filling them."""
-    gc.set_threshold(YOUNG_OBJECTS)
     if _libc and _malloc_trim:
         for option, size in _MALLOC_OPTIONS.items():
             _libc.mallopt(option, size)
