@@ -5,7 +5,9 @@ import pytest
 
 from streamd.config import MeterSettings, Settings
 from streamd.forecast.forecaster import Forecaster
+from streamd.forecast.model import Target
 from streamd.forecast.models.pattern import PatternSimilarity
+from streamd.series.history import History
 from streamd.series.level import LevelChange
 from tests.forecast.meters import Meter, demand, stored
 
@@ -38,6 +40,8 @@ def test_a_new_meter_has_a_forecast_after_one_day(model, first):
     outlooks = [outlook for outlook, _ in meter.teach(forecaster, 16)]
     assert outlooks[0] is None
     assert (outlooks[1].model, outlooks[15].model) == (first, model)
+    first_day, second_day, *_ = meter.history
+    assert forecaster.published_band(Target(second_day.local), History(70, [first_day])) is None
     lower, upper = forecaster.published_band(meter.targets(1)[0], meter.history)
     assert np.all(lower < upper)
 
