@@ -16,6 +16,7 @@ from streamd.engine.drive import read
 from streamd.engine.fleet import Fleet
 from streamd.engine.import_zone import import_zone
 from streamd.engine.meter import Meter
+from streamd.engine.open_days import block_slots
 from streamd.engine.roster import Roster
 from streamd.engine.state import records
 from streamd.engine.views import MeterDetail, MeterSummary, Trace, ZoneStatus
@@ -202,7 +203,7 @@ class Engine:
         engine = cls(settings, networks=networks)
         channels, zones = records.sort(state, engine._fleet.weather)
         engine._table.reserve(len(channels))
-        engine._table.days.reserve(len(channels) * settings.defaults.slots_per_day * 25 // 24)
+        engine._table.days.reserve(len(channels) * block_slots(settings.defaults.slots_per_day))
         try:
             for name, stored in sorted(channels.items()):
                 restoring.restore(engine._roster, name, stored)

@@ -18,6 +18,11 @@ _BYTES = np.dtype((np.void, SLOT.itemsize))  # copied whole: field by field is f
 _BLANK = np.array([(np.nan, np.nan, np.nan, np.nan, MISSING, False)], SLOT).view(_BYTES)
 
 
+def block_slots(slots_per_day: int) -> int:
+    """With an hour to spare, so that a block stays the same through a clock change."""
+    return slots_per_day * 25 // 24
+
+
 class OpenDays:
     """A row has a block as long as its step needs. A view of it is good until another is asked for.
 
@@ -45,7 +50,7 @@ class OpenDays:
 
     def open(self, row: int, day: LocalDay) -> None:
         """Give the row a blank day."""
-        length = max(day.clock_slots * 25 // 24, day.slots)  # the same through a clock change
+        length = max(block_slots(day.clock_slots), day.slots)
         if self._lengths.get(row) == length and row not in self._folded:
             self.of(row).view(_BYTES)[:] = _BLANK
         else:

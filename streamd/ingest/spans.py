@@ -65,3 +65,8 @@ def byte_at(data: Array, at: int) -> int:
 def byte_before(data: Array, at: int, end: int) -> int:
     """0 from the end on, which nothing accepts."""
     return byte_at(data, at) if at < end else 0
+
+
+@part
+def is_digit(byte: int) -> bool:
+    return ord("0") <= byte <= ord("9")

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from streamd.ingest.spans import byte_at
+from streamd.ingest.spans import byte_at, is_digit
 from streamd.jit import Array, kernel, part
 
 ROW = np.dtype([("begin", "i8"), ("line", "i8"), ("cells", "i8"), ("filled", "i8")])
@@ -100,11 +100,6 @@ def _ends_cell(byte: int, delimiter: int) -> bool:
 
 
 @part
-def _is_digit(byte: int) -> bool:
-    return _ZERO <= byte <= _NINE
-
-
-@part
 def _is_blank(byte: int) -> bool:
     return (byte == _SPACE) | (byte == _TAB)
 
@@ -119,7 +114,7 @@ def read_numbers(
         negative = start < end and byte_at(data, start) == _MINUS
         whole, digits, scale, fraction, kind = 0, 0, 1.0, False, EXACT
         for at in range(start + negative, end):
-            if _is_digit(byte_at(data, at)):
+            if is_digit(byte_at(data, at)):
                 digits += 1
                 if whole < 9 * 10**17:
                     whole = whole * 10 + (byte_at(data, at) - _ZERO)
@@ -151,7 +146,7 @@ def read_clocks(data: Array, starts: Array, ends: Array, clocks: Array) -> None:
         while colon < end and byte_at(data, colon) != _COLON:
             colon += 1
         first = colon
-        while first > start and _is_digit(byte_at(data, first - 1)):
+        while first > start and is_digit(byte_at(data, first - 1)):
             first -= 1
         minutes = _sexagesimal(data, colon, end, _COLON)
         if minutes < 0 or not 1 <= colon - first <= 2:
@@ -166,9 +161,9 @@ def read_clocks(data: Array, starts: Array, ends: Array, clocks: Array) -> None:
         if seconds >= 0:
             ms, at = ms + seconds * 1000, at + 3
             marked = at + 1 < end and (byte_at(data, at) == _POINT or byte_at(data, at) == _COMMA)
-            if marked and _is_digit(byte_at(data, at + 1)):
+            if marked and is_digit(byte_at(data, at + 1)):
                 at, worth = at + 1, 100
-                while at < end and _is_digit(byte_at(data, at)):
+                while at < end and is_digit(byte_at(data, at)):
                     ms, at, worth = ms + worth * (byte_at(data, at) - _ZERO), at + 1, worth // 10
         if first > start and (byte_at(data, first - 1) == _T or byte_at(data, first - 1) == _SPACE):
             first -= 1

@@ -7,7 +7,7 @@ import struct
 import numpy as np
 
 from streamd.ingest.formats.flat import EXACT_DIGITS
-from streamd.ingest.spans import byte_before
+from streamd.ingest.spans import byte_before, is_digit
 from streamd.jit import Array, part
 
 RECEIVED, WHOLE, DECIMAL, INSTANT, VARINT, FLOAT, DOUBLE = range(7)
@@ -105,11 +105,6 @@ def float_at(text: Array, at: int, end: int, kind: int) -> tuple[int, float]:
     power, digits = bits >> places & top, bits & (1 << places) - 1
     number = math.ldexp(float(digits | (power > 0) << places), max(power, 1) - top // 2 - places)
     return at + size, math.nan if power == top else -number if bits >> 8 * size - 1 else number
-
-
-@part
-def is_digit(byte: int) -> bool:
-    return ord("0") <= byte <= ord("9")
 
 
 @part

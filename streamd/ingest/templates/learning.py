@@ -17,8 +17,9 @@ from streamd.jit import Array
 Decode: TypeAlias = Callable[[Sequence[PackedRecord]], Batch]
 NO_HOLE = -1
 LATER_MS = 182 * DAY_MS + 7000
-"""A time is tried in the other season, and any other number with this much more."""
-MORE = 7777
+"""A time is tried in the other season."""
+OTHER = 7777
+"""Any other number is tried as this."""
 LARGEST_EPOCH = 1e20
 
 
@@ -126,7 +127,7 @@ def _other(hole: Hole) -> float:
     number = hole.number
     if hole.kind != FLOAT and number > 0 and PLAUSIBLE_MS <= epoch_ms(number) < LAST_MS:
         return float(int(number) + LATER_MS * 1000 ** epoch_unit(number) // 1000)
-    return MORE + (number == MORE)
+    return OTHER + (number == OTHER)
 
 
 def _with(record: PackedRecord, hole: Hole, number: float) -> PackedRecord:
