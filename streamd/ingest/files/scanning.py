@@ -20,7 +20,7 @@ QUOTED_BYTES = 4096
 OTHER, EXACT, LONG = 0, 1, 2
 """What `read_numbers` makes of a cell. LONG is a plain number with more digits than a float."""
 
-_LF, _CR, _TAB, _SPACE, _QUOTE, _COLON, _MINUS, _ZERO, _NINE = b'\n\r\t ":-09'
+_LF, _CR, _TAB, _SPACE, _QUOTE, _COLON, _MINUS, _ZERO = b'\n\r\t ":-0'
 _POINT, _COMMA, _T = b".,T"
 
 
